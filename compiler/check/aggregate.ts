@@ -1,0 +1,78 @@
+import { errorCodes } from "../../runtime/contract.js";
+import type { Reporter } from "../diagnostics/reporter.js";
+import { quote } from "../diagnostics/wording.js";
+import type { Aggregate, EventType, Guard } from "../ir.js";
+import type { Member, Node } from "../parse/document.js";
+import { lowerHandler } from "./handler.js";
+import { checkName } from "./names.js";
+import { readIdPattern } from "./pattern.js";
+import { lowerPredicate } from "./predicate.js";
+import { Members, readArray, readFlag, readObject, readText } from "./reader.js";
+import { anyObject, lowerSchema } from "./schema.js";
+import { Scope } from "./scope.js";
+
+export function lowerAggregate(name: string, member: Member, snapshots: boolean, reporter: Reporter): Aggregate {
+  const span = member.keySpan;
+  checkName({ text: name, span }, "an aggregate type", reporter);
+  const errorsBefore = reporter.errors;
+  const keys = ["events", "description", "id_pattern", "onTombstone", "state_schema"] as const;
+  const members = Members.read(reporter, member.node, `the aggregate type ${quote(name)}`, keys);
+  members?.refuse(["onTombstone", "state_schema"]);
+  const declared = readObject(reporter, members?.require("events"), '"events"')?.members ?? [];
+  const events = [...declared].flatMap(([event, definition]) => lowerEvent(name, event, definition, reporter) ?? []);
+  return {
+    name,
+    description: members?.text("description"),
+    idPattern: readIdPattern(reporter, members?.get("id_pattern"), '"id_pattern"'),
+    snapshots,
+    events,
+    complete: reporter.errors === errorsBefore,
+    span,
+  };
+}
+
+function lowerEvent(aggregate: string, name: string, member: Member, reporter: Reporter): EventType | undefined {
+  const span = member.keySpan;
+  const title = `${aggregate}.${checkName({ text: name, span }, "an event type", reporter)}`;
+  const keys = ["schema", "handler", "description", "guards", "allow_skip_occ", "implications", "geo"] as const;
+  const members = Members.read(reporter, member.node, title, keys);
+  if (!members) return undefined;
+  members.refuse(["implications", "geo"]);
+
+  const reserved = name.startsWith("_");
+  for (const key of reserved ? (["schema", "guards", "allow_skip_occ"] as const) : []) {
+    const node = members.get(key);
+    if (node) reporter.report(node.span, "reserved_event", `${title} is written by the system: it takes no "${key}"`);
+  }
+  if (!reserved && members.lacks("schema")) reporter.report(span, "missing_schema", `${title} has no schema`);
+  if (!reserved && members.lacks("handler")) {
+    reporter.report(span, "missing_key", `${title} needs "handler"`, 'If it changes nothing, add "handler": [].');
+  }
+
+  const [schema, handler] = [members.get("schema"), members.get("handler")];
+  const guards = readArray(reporter, members.get("guards"), '"guards"') ?? [];
+  return {
+    name,
+    description: members.text("description"),
+    reserved,
+    allowSkipOcc: readFlag(reporter, members.get("allow_skip_occ"), '"allow_skip_occ"'),
+    schema: schema ? lowerSchema(schema, reporter) : anyObject,
+    guards: guards.flatMap((guard) => lowerGuard(guard, reporter) ?? []),
+    handler: handler ? lowerHandler(handler, reporter) : [],
+    span,
+  };
+}
+
+function lowerGuard(node: Node, reporter: Reporter): Guard | undefined {
+  const members = Members.read(reporter, node, "a guard", ["require", "code", "message"]);
+  const require = lowerPredicate(members?.require("require"), new Scope(reporter));
+  const message = members?.text("message");
+  const codeNode = members?.require("code");
+  const code = readText(reporter, codeNode, '"code"');
+  if (!codeNode || code === undefined) return undefined;
+  checkName({ text: code, span: codeNode.span }, "a guard's code", reporter);
+  if (Object.hasOwn(errorCodes, code)) {
+    reporter.report(codeNode.span, "invalid_name", `${quote(code)} cannot be a guard's code: the API uses it`);
+  }
+  return require && { require, code, message: message ?? `The event was refused: ${code}.` };
+}

@@ -1,0 +1,64 @@
+import type { Reporter } from "../diagnostics/reporter.js";
+import { didYouMean, quote } from "../diagnostics/wording.js";
+import type { Spec } from "../ir.js";
+import { type Node, toJson } from "../parse/document.js";
+import { lowerAggregate } from "./aggregate.js";
+import { checkName } from "./names.js";
+import { readIdPattern } from "./pattern.js";
+import { Members, readNames, readObject } from "./reader.js";
+
+const DEFAULT_AGENT_TYPES = ["user", "admin", "system"];
+
+export function lowerSpec(document: Node, reporter: Reporter): Spec | undefined {
+  const node = unwrapDeployBody(document, reporter);
+  const members = Members.read(reporter, node, "a spec", [
+    ...["aggregate_types", "agent_types", "target_types", "singletons", "actor_id_pattern"],
+    ...["modules", "projections", "geo_types", "$schema"],
+  ] as const);
+  if (!members) return undefined;
+  members.refuse(["projections", "geo_types"]);
+  members.text("$schema");
+
+  const modules = Members.read(reporter, members.get("modules"), '"modules"', ["cache", "sagas", "listeners"]);
+  modules?.refuse(["sagas", "listeners"]);
+  const types = readObject(reporter, members.require("aggregate_types"), '"aggregate_types"')?.members;
+  const cached = readNames(reporter, modules?.get("cache"), '"cache"');
+  for (const { text, span } of cached) {
+    if (!types || types.has(text)) continue;
+    const hint = didYouMean(text, types.keys());
+    reporter.report(span, "unknown_aggregate_type", `there is no aggregate type ${quote(text)}`, hint);
+  }
+
+  const names = (
+    key: "agent_types" | "target_types" | "singletons",
+    role: Parameters<typeof checkName>[1],
+  ): string[] => [
+    ...new Set(readNames(reporter, members.get(key), quote(key)).map((name) => checkName(name, role, reporter))),
+  ];
+  const agents = members.get("agent_types");
+  if (members.lacks("agent_types")) reporter.report(members.span, "missing_agent_types", "the spec has no agent_types");
+  if (agents?.kind === "array" && agents.items.length === 0) {
+    const hint = 'Name at least one, like "user".';
+    reporter.report(agents.span, "wrong_type", '"agent_types" is empty, so no one could write', hint);
+  }
+
+  return {
+    aggregates: Array.from(types ?? [], ([name, member]) => {
+      const snapshots = cached.some(({ text }) => text === name);
+      return lowerAggregate(name, member, snapshots, reporter);
+    }),
+    agentTypes: agents ? names("agent_types", "an agent type") : DEFAULT_AGENT_TYPES,
+    targetTypes: names("target_types", "a target type"),
+    singletons: names("singletons", "a singleton"),
+    actorIdPattern: readIdPattern(reporter, members.get("actor_id_pattern"), '"actor_id_pattern"'),
+    source: toJson(node),
+  };
+}
+
+/** A file may hold the body of a deploy request in place of the bare spec. */
+function unwrapDeployBody(document: Node, reporter: Reporter): Node {
+  if (document.kind !== "object" || document.members.has("aggregate_types")) return document;
+  if (!document.members.has("spec")) return document;
+  const body = Members.read(reporter, document, "a deploy body", ["spec", "environment", "force", "$schema"]);
+  return body?.get("spec") ?? document;
+}

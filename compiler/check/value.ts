@@ -1,0 +1,134 @@
+import { didYouMean, quote } from "../diagnostics/wording.js";
+import type { Arithmetic, Span, Value } from "../ir.js";
+import { type Node, type ObjectNode, textOf } from "../parse/document.js";
+import { isPath } from "../parse/path.js";
+import { lowerBarePath, lowerPath } from "./path.js";
+import { Members, readArray, readText } from "./reader.js";
+import type { Scope } from "./scope.js";
+
+const MAX_MERGE_DEPTH = 16;
+
+export const constant = (value: number | null, span: Span): Value => ({ kind: "constant", value, span });
+
+interface Context {
+  readonly scope: Scope;
+  readonly mergeDepth: number;
+}
+
+/** After an error the result only holds the place: nothing is emitted from it. */
+export function lowerValue(node: Node, scope: Scope): Value {
+  return lower(node, { scope, mergeDepth: 0 });
+}
+
+/** An operand that can only be a path or an array, so that a bare name means a path into the state. */
+export function lowerSource(node: Node, scope: Scope): Value {
+  const text = textOf(node);
+  if (text === undefined) return lowerValue(node, scope);
+  return lowerBarePath(text, node.span, scope) ?? constant(null, node.span);
+}
+
+function lower(node: Node, context: Context, inMerge = false): Value {
+  const { span } = node;
+  const text = textOf(node);
+  if (text !== undefined && isPath(text)) return lowerPath(text, span, context.scope, inMerge) ?? skipped(span);
+  if (node.kind === "object") {
+    const operator = lowerOperator(node, context, inMerge);
+    if (operator) return operator;
+  }
+  return structure(node, (child) => lower(child, context));
+}
+
+/** Adds nothing to a `$merge`. */
+const skipped = (span: Span): Value => ({ kind: "object", fields: [], span });
+
+function structure(node: Node, lowerChild: (child: Node) => Value): Value {
+  const { span } = node;
+  if (node.kind === "scalar") return { kind: "constant", value: node.value, span };
+  if (node.kind === "array") return { kind: "array", items: node.items.map(lowerChild), span };
+  return { kind: "object", fields: Array.from(node.members, ([key, member]) => [key, lowerChild(member.node)]), span };
+}
+
+const literal = (node: Node): Value => structure(node, literal);
+
+type Operator = (argument: Node, context: Context, span: Span, inMerge: boolean) => Value | undefined;
+
+function operands(name: string, argument: Node, context: Context, least: number, most = Infinity): Value[] | undefined {
+  const { reporter } = context.scope;
+  const items = readArray(reporter, argument, quote(name));
+  if (!items) return undefined;
+  if (items.length >= least && items.length <= most) return items.map((item) => lower(item, context));
+  const wanted = most === Infinity ? `at least ${least}` : `${least} or ${most}`;
+  const message = `${quote(name)} takes ${wanted} values, not ${items.length}`;
+  return reporter.report(argument.span, "wrong_type", message, `Give it ${wanted}.`);
+}
+
+const arithmetic =
+  (operator: Arithmetic, least: number): Operator =>
+  (argument, context, span) => {
+    const values = operands(`$${operator}`, argument, context, least);
+    return values && { kind: "arithmetic", operator, operands: values, span };
+  };
+
+const variadic =
+  (kind: "concat" | "coalesce"): Operator =>
+  (argument, context, span) => {
+    const values = operands(`$${kind}`, argument, context, 1);
+    return values && { kind, operands: values, span };
+  };
+
+const operators = new Map<string, Operator>(
+  Object.entries({
+    $(argument, { scope }, _span, inMerge) {
+      const text = readText(scope.reporter, argument, '"$"');
+      return text === undefined ? undefined : lowerPath(text, argument.span, scope, inMerge);
+    },
+    $literal: literal,
+    $merge(argument, { scope, mergeDepth }, span) {
+      if (mergeDepth === MAX_MERGE_DEPTH) {
+        return scope.reporter.report(span, "too_deep", `"$merge" is nested more than ${MAX_MERGE_DEPTH} levels deep`);
+      }
+      const parts = readArray(scope.reporter, argument, '"$merge"') ?? [];
+      const inner = { scope, mergeDepth: mergeDepth + 1 };
+      return { kind: "merge", parts: parts.map((part) => lower(part, inner, true)), span };
+    },
+    $add: arithmetic("add", 1),
+    $subtract: arithmetic("subtract", 2),
+    $multiply: arithmetic("multiply", 1),
+    $divide: arithmetic("divide", 2),
+    $round(argument, context, span) {
+      const [value, digits = constant(0, span)] = operands("$round", argument, context, 1, 2) ?? [];
+      return value && { kind: "round", value, digits, span };
+    },
+    $concat: variadic("concat"),
+    $coalesce: variadic("coalesce"),
+    $count: (argument, { scope }, span) => ({ kind: "count", array: lowerSource(argument, scope), span }),
+    $sum(argument, context, span) {
+      const members = Members.read(context.scope.reporter, argument, '"$sum"', ["in", "of", "as"]);
+      const source = members?.require("in");
+      if (!members || !source) return undefined;
+      const { scope, item } = context.scope.withItem(members.get("as"));
+      const term = members.get("of");
+      const of = term ? lower(term, { ...context, scope }) : lowerPath(item.name, span, scope);
+      return of && { kind: "sum", array: lowerSource(source, context.scope), item, of, span };
+    },
+  } satisfies Record<string, Operator>),
+);
+
+export const operatorNames: readonly string[] = [...operators.keys()];
+
+function lowerOperator(node: ObjectNode, context: Context, inMerge: boolean): Value | undefined {
+  const { reporter } = context.scope;
+  for (const [key, member] of node.members) {
+    const operator = operators.get(key);
+    if (operator) {
+      if (node.members.size > 1) {
+        const hint = key === "$merge" ? 'Move the other keys into the "$merge" array.' : "Remove the other keys.";
+        reporter.report(member.keySpan, "conflicting_keys", `${quote(key)} must be the only key of its object`, hint);
+      }
+      return operator(member.node, context, node.span, inMerge) ?? skipped(node.span);
+    }
+    const hint = key.startsWith("$") && didYouMean(key, operatorNames);
+    if (hint) reporter.report(member.keySpan, "suspicious_literal", `${quote(key)} is no operator, only a key`, hint);
+  }
+  return undefined;
+}

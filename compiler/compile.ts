@@ -1,0 +1,15 @@
+import { analyse, type CheckOptions, type Validation } from "./analyse.js";
+
+export interface Compilation extends Validation {
+  /** The text of each file, by its path inside the output folder. Empty unless `ok`. */
+  readonly files: ReadonlyMap<string, string>;
+}
+
+/** Compiles the text or the bytes of a spec. It reads no file that the spec names, and writes none. */
+export async function compile(source: string | Uint8Array, options: CheckOptions = {}): Promise<Compilation> {
+  const { ok, diagnostics, program } = analyse(source, options);
+  if (!program) return { ok, diagnostics, files: new Map() };
+  // The emitter's libraries take most of a second to load, which a spec with errors need not wait for.
+  const { emitOutput } = await import("./emit/output.js");
+  return { ok, diagnostics, files: await emitOutput(program) };
+}

@@ -1,0 +1,84 @@
+export type Severity = "error" | "warning";
+
+interface Entry {
+  readonly severity: Severity;
+  /** What the code means, for the manual. */
+  readonly summary: string;
+  /** The fix, where the check has no more exact one to offer. */
+  readonly hint: string;
+}
+
+const error = (summary: string, hint: string): Entry => ({ severity: "error", summary, hint });
+const warning = (summary: string, hint: string): Entry => ({ severity: "warning", summary, hint });
+
+export const catalogue = {
+  invalid_encoding: error("The file is neither UTF-8 nor UTF-16.", "Save the file as UTF-8."),
+  invalid_json: error("The file is not JSON.", "Comments and trailing commas are allowed; the rest must be JSON."),
+  duplicate_key: error("An object has the same key twice.", "Remove or rename one of the two."),
+  inexact_number: error("A number cannot be held without changing it.", "Write it as a string."),
+  too_deep: error("Something is nested past its limit.", "Flatten it, or split it in two."),
+
+  wrong_type: error("A value has the wrong JSON type for its place.", "Give a value of the type that is named."),
+  missing_key: error("An object lacks a key that it needs.", "Add the key."),
+  unknown_key: error("An object has a key that the format does not define.", "Remove the key."),
+  conflicting_keys: error("An object has keys that exclude each other.", "Keep one of them."),
+  not_supported: error(
+    "The spec uses a part of j17 that this version does not run.",
+    "Remove it: it is refused so that it is not ignored in silence.",
+  ),
+  invalid_name: error("A name is reserved, or cannot stand in a URL.", "Choose another name."),
+  unknown_aggregate_type: error("An aggregate type is named that the spec lacks.", "Define it, or remove the name."),
+  missing_agent_types: error(
+    "The spec has no `agent_types`. Local commands only warn, and use `user`, `admin` and `system`.",
+    'List who writes events: "agent_types": ["user", "admin", "system"].',
+  ),
+  missing_schema: error(
+    "An event has no `schema`. Local commands only warn, and accept any object.",
+    'Describe its data: "schema": {"type": "object", "properties": {…}}.',
+  ),
+  reserved_event: error("A reserved event has a setting that only the system may make.", "Keep only its handler."),
+
+  invalid_schema: error("A JSON Schema keyword has a value that it cannot take.", "See JSON Schema draft 2020-12."),
+  unsupported_keyword: error("A JSON Schema keyword is outside the supported set.", "Remove the keyword."),
+  unknown_format: error("A `format` is not one of the twelve that are checked.", 'Use "pattern" instead.'),
+  invalid_ref: error(
+    "A `$ref` is remote, points at nothing, or leads back to itself without descending into the data.",
+    'Put the schema in this event\'s "$defs", and refer to it as "#/$defs/name".',
+  ),
+  invalid_pattern: error("A pattern is not an ECMA-262 regular expression.", "In JSON, a backslash is written twice."),
+
+  unknown_operation: error("A handler holds something that is no Tick operation.", "See the list in docs/tick.md."),
+  unknown_predicate: error("A condition holds something that is no predicate.", "See the list in docs/tick.md."),
+  too_many_operations: error("A handler has more than 100 operations.", "Split the event in two."),
+  invalid_path: error("A path does not parse.", 'To store this text as it is, write {"$literal": "…"}.'),
+  invalid_target: error("A target is not a list of keys joined by dots.", 'Write it like "profile.name".'),
+  unbound_variable: error(
+    "A path starts with a variable that nothing binds.",
+    'Bind it with "let" or "as". To store this text as it is, write {"$literal": "…"}.',
+  ),
+  unbound_merge_element: warning("A `$merge` element is an unbound variable, and is skipped.", "Bind or remove it."),
+  deprecated_state_path: warning("A path starts with `$.state`.", 'Start it with "@".'),
+  suspicious_literal: warning(
+    "Something that looks like a misspelt operator or predicate is read as plain data.",
+    'To keep it as data without this warning, wrap it in {"$literal": …}.',
+  ),
+
+  always_fails: error("An operation cannot succeed, whatever the event and the state.", "Mend or remove it."),
+  path_not_in_schema: warning("A path names a field that the schema does not declare.", "Declare it in the schema."),
+  path_may_be_missing: warning(
+    "A required path leads to something optional. Where it is missing, the write is refused.",
+    'Add "?" to skip it when it is missing.',
+  ),
+  state_never_written: warning("A state field is read that no handler writes.", "Write it in a handler."),
+  type_mismatch: warning(
+    "An operation or predicate may meet a value of the wrong type.",
+    "Make the schemas and handlers agree on one type.",
+  ),
+  impossible_comparison: warning("A comparison can never hold.", "Compare with a value that can occur."),
+  timestamp_overwritten: warning(
+    "A handler writes `created_at` or `updated_at`, which are set after every event.",
+    "Remove the operation, or write to another field.",
+  ),
+} satisfies Record<string, Entry>;
+
+export type DiagnosticCode = keyof typeof catalogue;

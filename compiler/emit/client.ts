@@ -1,0 +1,146 @@
+/** `client.ts`, `index.ts`, and the error codes that the client's support files are typed with. */
+import { errorCodes } from "../../runtime/contract.js";
+import type { Aggregate, Spec } from "../ir.js";
+import * as errors from "../support/errors.js";
+import { arrayCode, block, Code, docComment, js, lines, literal, objectCode, property, typeKey } from "./code.js";
+import type { Names } from "./names.js";
+import { functionOf, imports, printFile, type Statement, typeAlias } from "./source-file.js";
+import { unionOf } from "./types.js";
+
+const writableEvents = ({ events }: Aggregate): Aggregate["events"] => events.filter(({ reserved }) => !reserved);
+
+const documented = (text: string | undefined, member: Code): Code =>
+  text?.trim() ? lines([docComment(text), member]) : member;
+
+function aggregateStatements(aggregate: Aggregate, names: Names): Statement[] {
+  const { stem, event: nameOf } = names.of(aggregate);
+  const events = writableEvents(aggregate);
+  const types = js`${stem}State, ${stem}Event, ${stem}NewEvent`;
+  const signatures = events.map((event) => {
+    const options = event.allowSkipOcc ? js`WriteOptions & SkipOccOption` : js`WriteOptions`;
+    const signature = js`(id: string, data: ${nameOf(event)}Data, options?: ${options}) => Promise<WriteResult>`;
+    return documented(event.description, js`${typeKey(event.name)}: ${signature};`);
+  });
+  const validators = events.map((event) => js`[${event.name}, validate${nameOf(event)}]`);
+  const writers = events.map(({ name }) =>
+    property(name, js`(id, data, options) => writeEvent(setup, id, ${name}, data, options)`),
+  );
+  return [
+    typeAlias(
+      js`${stem}Client`,
+      js`AggregateClient<${types}, WriteOptions> & ${block([js`write: ${block(signatures)};`])}`,
+    ),
+    functionOf({
+      name: js`create${stem}Client`,
+      parameters: { connection: js`Connection`, actor: js`Actor | undefined` },
+      returns: js`${stem}Client`,
+      body: [
+        js`const validators = new Map(${arrayCode(validators)});`,
+        js`const setup = { connection, actor, type: ${aggregate.name}, validators };`,
+        js`return ${objectCode([js`...aggregateClient<${types}>(setup)`, js`write: ${objectCode(writers)}`])};`,
+      ],
+    }),
+  ];
+}
+
+const ERROR_CLASSES = Object.keys(errors)
+  .filter((name) => name.endsWith("Error"))
+  .sort();
+const OPTION_TYPES = [
+  "BatchResult",
+  "CallOptions",
+  "PageOptions",
+  "ReadOptions",
+  "Snapshot",
+  "UpdateOptions",
+  "WriteResult",
+];
+
+const exportsOf = (keyword: Code, names: readonly string[], from: string): string =>
+  js`${keyword} ${objectCode(names.map((name) => new Code(name)))} from ${from};`.text;
+
+export function emitClient({ aggregates }: Spec, names: Names): string {
+  const events = aggregates.flatMap((aggregate) => writableEvents(aggregate).map(names.of(aggregate).event));
+  const stemOf = (aggregate: Aggregate): Code => names.of(aggregate).stem;
+  const when = (condition: boolean, ...used: string[]): string[] => (condition ? used : []);
+  const skipsOcc = aggregates.some((aggregate) => aggregate.events.some(({ allowSkipOcc }) => allowSkipOcc));
+  const [hasTypes, hasEvents] = [aggregates.length > 0, events.length > 0];
+
+  return printFile([
+    ...imports(
+      "./support/aggregate-client.js",
+      [...when(hasTypes, "aggregateClient"), ...when(hasEvents, "writeEvent")],
+      [
+        "BaseWriteOptions",
+        ...when(hasTypes, "AggregateClient"),
+        ...when(hasEvents, "WriteResult"),
+        ...when(skipsOcc, "SkipOccOption"),
+      ],
+    ),
+    ...imports("./support/connection.js", ["Connection"], ["ConnectionOptions"]),
+    ...imports(
+      "./types.js",
+      [],
+      [
+        "Actor",
+        "Target",
+        ...aggregates.flatMap((aggregate) =>
+          ["State", "Event", "NewEvent"].map((suffix) => stemOf(aggregate).text + suffix),
+        ),
+        ...events.map(({ text }) => `${text}Data`),
+      ],
+    ),
+    ...imports(
+      "./validators.js",
+      events.map(({ text }) => `validate${text}`),
+    ),
+    `\n${exportsOf(js`export type`, OPTION_TYPES, "./support/aggregate-client.js")}`,
+    exportsOf(js`export type`, ["GuardCode"], "./support/codes.js"),
+    exportsOf(js`export type`, ["ErrorCode"], "./support/errors.js"),
+    exportsOf(js`export`, ERROR_CLASSES, "./support/errors.js"),
+    typeAlias(
+      js`ClientOptions`,
+      js`ConnectionOptions & ${block([documented("Who writes, unless a call names someone else.", js`actor?: Actor | undefined;`)])}`,
+    ),
+    typeAlias(js`WriteOptions`, js`BaseWriteOptions<Actor, Target>`),
+    typeAlias(
+      js`Client`,
+      block(
+        aggregates.map((aggregate) =>
+          documented(aggregate.description, js`${typeKey(aggregate.name)}: ${stemOf(aggregate)}Client;`),
+        ),
+      ),
+    ),
+    functionOf({
+      name: js`createClient`,
+      isExported: true,
+      parameters: { options: js`ClientOptions` },
+      returns: js`Client`,
+      body: [
+        hasTypes ? js`const connection = new Connection(options);` : js`new Connection(options);`,
+        js`return ${objectCode(aggregates.map((aggregate) => property(aggregate.name, js`create${stemOf(aggregate)}Client(connection, options.actor)`)))};`,
+      ],
+    }),
+    ...aggregates.flatMap((aggregate) => aggregateStatements(aggregate, names)),
+  ]);
+}
+
+export function emitCodes({ aggregates }: Spec): string {
+  const guards = new Set(
+    aggregates.flatMap(({ events }) => events.flatMap(({ guards }) => guards.map(({ code }) => code))),
+  );
+  return printFile([
+    typeAlias(js`ApiCode`, unionOf(Object.keys(errorCodes).map(literal))),
+    typeAlias(js`GuardCode`, unionOf([...guards].map(literal)), "The codes that the spec's guards refuse events with."),
+  ]);
+}
+
+export function emitIndex(): string {
+  return printFile([
+    'export * from "./client.js";',
+    'export * from "./reducers.js";',
+    'export { HandlerError } from "./support/checks.js";',
+    'export type * from "./types.js";',
+    'export * from "./validators.js";',
+  ]);
+}

@@ -1,0 +1,114 @@
+/** The sources of `module.mjs`: what the runtime loads. */
+import { createHash } from "node:crypto";
+import { MODULE_FORMAT } from "../../runtime/contract.js";
+import { inferState } from "../infer/state.js";
+import type { Aggregate, EventType, Pattern, Spec } from "../ir.js";
+import { type Plan, planPattern } from "../regex/plan.js";
+import { arrayCode, block, type Code, js, lines, literal, objectCode } from "./code.js";
+import type { Names } from "./names.js";
+import { emitPredicate } from "./reducer/predicate.js";
+import { frameMaker, inPlaceFunctions, type ReducerInput, supportImports } from "./reducers.js";
+import { type FunctionParts, functionOf, printFile } from "./source-file.js";
+import { supportSource } from "./support-files.js";
+import { nativeRegExp, patternsSource } from "./validators.js";
+
+/** A linear engine is still slow on a large pattern and a long text, so large requests get a time limit too. */
+const timeLimitAbove = { native: Infinity, linear: 16 * 1024, timed: 0 } satisfies Record<Plan["engine"], number>;
+
+export function moduleSources(spec: Spec, names: Names): Map<string, string> {
+  const plans = new Map<string, Plan>();
+  function planOf(pattern: Pattern): Plan {
+    const plan = plans.get(pattern.source) ?? planPattern(pattern);
+    plans.set(pattern.source, plan);
+    return plan;
+  }
+  function matcherOf(pattern: Pattern): Code {
+    const plan = planOf(pattern);
+    return plan.engine === "linear" ? js`RE2JS.compile(${plan.source})` : nativeRegExp(pattern);
+  }
+  /** An id matches as a whole, whether or not its pattern says so. */
+  function idMatcher(pattern: Pattern | undefined): Code {
+    if (!pattern) return js`undefined`;
+    const whole = { ...pattern, source: `^(?:${pattern.source})$` };
+    return js`matcher(${pattern.source}, ${matcherOf(whole)}, ${planOf(whole).engine === "timed"})`;
+  }
+
+  const functions: FunctionParts[] = [];
+  function aggregateEntry(aggregate: Aggregate): Code {
+    const stored = inferState(spec, aggregate, "stored");
+    const input = { aggregate, names: names.of(aggregate), facts: stored, types: stored };
+    const reducers = inPlaceFunctions(input);
+    const frameOf = frameMaker(input);
+    functions.push(...reducers);
+    const events = aggregate.events
+      .filter(({ reserved }) => !reserved)
+      .map((event) => {
+        const limit = Math.min(...event.schema.patterns.map((pattern) => timeLimitAbove[planOf(pattern).engine]));
+        const guard = event.guards.length > 0 ? guardFunction(event, input, frameOf) : undefined;
+        if (guard) functions.push(guard);
+        return js`[${event.name}, ${objectCode([
+          js`allowSkipOcc: ${event.allowSkipOcc}`,
+          js`timeLimitAbove: ${limit === Infinity ? js`Infinity` : limit}`,
+          js`validate: validators.validate${input.names.event(event)}`,
+          ...(guard ? [js`guard: ${guard.name}`] : []),
+        ])}]`;
+      });
+    return js`[${aggregate.name}, ${objectCode([
+      js`idPattern: ${idMatcher(aggregate.idPattern)}`,
+      js`snapshots: ${aggregate.snapshots}`,
+      js`version: ${versionOf(reducers)}`,
+      js`evolve: evolve${input.names.stem}`,
+      js`events: new Map(${arrayCode(events)})`,
+    ])}]`;
+  }
+
+  const module = objectCode([
+    js`format: ${MODULE_FORMAT}`,
+    js`spec: ${JSON.stringify(spec.source)}`,
+    js`agentTypes: ${arrayCode(spec.agentTypes.map(literal))}`,
+    js`targetTypes: ${arrayCode(spec.targetTypes.map(literal))}`,
+    js`singletons: ${arrayCode(spec.singletons.map(literal))}`,
+    js`actorIdPattern: ${idMatcher(spec.actorIdPattern)}`,
+    js`aggregates: new Map(${arrayCode(spec.aggregates.map(aggregateEntry))})`,
+  ]);
+  const patterns = patternsSource(spec, matcherOf);
+  const engine = [...plans.values()].some((plan) => plan.engine === "linear") ? 'import { RE2JS } from "re2js";' : "";
+  const entry = printFile([
+    ...supportImports(functions),
+    'import * as validators from "./validators.js";',
+    engine,
+    "const matcher = (source, pattern, needsTimeLimit) => ({ source, needsTimeLimit, test: (text) => pattern.test(text) });",
+    ...functions.map(functionOf),
+    js`export default ${module};`.text,
+  ]);
+  return new Map([
+    ["module.ts", entry],
+    ["patterns.ts", `${engine}\n${patterns}`],
+  ]);
+}
+
+function guardFunction(
+  event: EventType,
+  { names }: ReducerInput,
+  frameOf: ReturnType<typeof frameMaker>,
+): FunctionParts {
+  const frame = frameOf(event);
+  return {
+    name: js`guard${names.event(event)}`,
+    parameters: { state: js`unknown`, event: js`unknown` },
+    returns: js`unknown`,
+    body: event.guards.map(
+      ({ require, code, message }) =>
+        js`if (${emitPredicate(require, frame, true)}) ${block([js`return { code: ${code}, message: ${message} };`])}`,
+    ),
+  };
+}
+
+/** The runtime's reducers owe nothing to the schemas, so their code changes only when a handler or the compiler does. */
+function versionOf(reducers: readonly FunctionParts[]): string {
+  return createHash("sha256")
+    .update(lines(reducers.flatMap(({ body }) => body)).text)
+    .update(supportSource("values") + supportSource("checks"))
+    .digest("hex")
+    .slice(0, 32);
+}

@@ -1,0 +1,119 @@
+/** Identifiers for the spec's names. */
+import type { Aggregate, EventType, Spec } from "../ir.js";
+import * as checks from "../support/checks.js";
+import * as errors from "../support/errors.js";
+import * as values from "../support/values.js";
+import { Code } from "./code.js";
+
+/** Letters that every version of TypeScript and of Node takes in an identifier. */
+const WORD = /[A-Za-z0-9À-ÖØ-öø-ɏΑ-ΡΣ-Ωά-ώЀ-ҁא-תء-غف-يぁ-ゖァ-ヺー一-龥가-힣]+/g;
+
+export function pascalCase(name: string): string {
+  const capital = (letter: string): string => (/[a-zà-öø-þα-ωа-я]/.test(letter) ? letter.toUpperCase() : letter);
+  return (name.match(WORD) ?? []).map((word) => capital(word.charAt(0)) + word.slice(1)).join("");
+}
+
+/** Hands out names, and numbers those that are taken. */
+export class Namespace {
+  readonly #taken: Set<string>;
+
+  constructor(reserved: Iterable<string>) {
+    this.#taken = new Set(reserved);
+  }
+
+  /** Takes `stem` with each of the suffixes. */
+  claim(stem: string, suffixes: readonly string[] = [""]): string {
+    for (let count = 1; ; count++) {
+      const candidate = count === 1 ? stem : `${stem}${count}`;
+      if (suffixes.some((suffix) => this.#taken.has(candidate + suffix))) continue;
+      for (const suffix of suffixes) this.#taken.add(candidate + suffix);
+      return candidate;
+    }
+  }
+
+  release(name: string): void {
+    this.#taken.delete(name);
+  }
+}
+
+const KEYWORDS = `abstract any arguments as async await boolean break case catch class const continue debugger declare
+  default delete do else enum eval export extends false finally for function if implements import in instanceof interface
+  let module namespace never new null number object of package private protected public require return satisfies static
+  string super switch this throw true try type typeof undefined unknown using var void while with yield`.split(/\s+/);
+
+const RESERVED_LOCALS = [...KEYWORDS, ...Object.keys(values), ...Object.keys(checks), "state", "event"];
+
+/** The variables of one generated function. */
+export class Locals {
+  readonly #names = new Namespace(RESERVED_LOCALS);
+
+  readonly #parameters: Code[] = [];
+
+  /** The name of a callback's parameter, which is free again after the enclosing `statement`. */
+  parameter(hint: string): Code {
+    const name = this.claim(hint);
+    this.#parameters.push(name);
+    return name;
+  }
+
+  statement<Result>(emit: () => Result): Result {
+    const outer = this.#parameters.length;
+    const result = emit();
+    for (const { text } of this.#parameters.splice(outer)) this.#names.release(text);
+    return result;
+  }
+
+  claim(hint: string): Code {
+    const words = hint.match(/[A-Za-z][A-Za-z0-9]*/g)?.join("_") ?? "value";
+    const name = words.charAt(0).toLowerCase() + pascalCase(words).slice(1, 40);
+    return new Code(this.#names.claim(KEYWORDS.includes(name) ? `${name}Value` : name));
+  }
+}
+
+const RESERVED_TYPES = [
+  ...Object.keys(errors),
+  ...`Actor ActorType Target TargetType EventMetadata StoredEvent AnyEvent GuardCode ApiCode ErrorCode Violation Client
+    ClientOptions WriteOptions BaseWriteOptions ReadOptions PageOptions CallOptions UpdateOptions FeedOptions FeedEvent
+    SkipOccOption WriteResult BatchResult Snapshot AggregateClient AggregateSetup Connection ConnectionOptions
+    HandlerError JsonObject Spine AsyncIterable AbortSignal ReadonlyMap`.split(/\s+/),
+];
+
+export interface AggregateNames {
+  /** `Order`: the stem of `OrderState`, `OrderEvent`, `reduceOrder` and the rest. */
+  readonly stem: Code;
+  /** `OrderWasPlaced`: the event's type, and the stem of `OrderWasPlacedData` and `validateOrderWasPlaced`. */
+  event(event: EventType): Code;
+}
+
+export interface Names {
+  of(aggregate: Aggregate): AggregateNames;
+  /** A name for a further type. */
+  claim(stem: string): Code;
+}
+
+export function assignNames(spec: Spec): Names {
+  const namespace = new Namespace(RESERVED_TYPES);
+  // Aggregates choose first, so that an event called "state" cannot take `OrderState`.
+  const stems = new Map(
+    spec.aggregates.map((aggregate) => {
+      const word = pascalCase(aggregate.name);
+      const stem = /^\D/.test(word) ? word : `Aggregate${word}`;
+      return [aggregate, namespace.claim(stem, ["State", "Event", "NewEvent", "Draft", "Client"])];
+    }),
+  );
+  const events = new Map<EventType, Code>();
+  for (const [aggregate, stem] of stems) {
+    for (const event of aggregate.events) {
+      events.set(event, new Code(namespace.claim(stem + (pascalCase(event.name) || "Event"), ["", "Data"])));
+    }
+  }
+  const named = <Key, Name>(names: ReadonlyMap<Key, Name>, key: Key): Name => {
+    const name = names.get(key);
+    if (name === undefined) throw new Error("This is not part of the spec that the names are for");
+    return name;
+  };
+  return {
+    of: (aggregate) => ({ stem: new Code(named(stems, aggregate)), event: (event) => named(events, event) }),
+    claim: (stem) => new Code(namespace.claim(stem)),
+  };
+}

@@ -1,0 +1,89 @@
+/**
+ * Prints a shape as a TypeScript type, through json-schema-to-typescript. The library is given a schema made from the
+ * shape, not the user's: so it has no reference to follow, and the type is the one that the reducers were emitted
+ * for. The user's text goes through it as placeholders, and is quoted afterwards.
+ */
+import { compile, type JSONSchema } from "json-schema-to-typescript";
+import type { Alias, Shape } from "../infer/shape.js";
+import { Code, docComment, literal, typeKey } from "./code.js";
+import { type Dialect, schemaOfShape } from "./shape-schema.js";
+
+const OPTIONS = {
+  bannerComment: "",
+  format: false,
+  additionalProperties: false,
+  $refOptions: { resolve: { external: false, file: false, http: false } },
+} as const;
+
+export async function printType(shape: Shape, nameOf: (alias: Alias) => Code): Promise<Code> {
+  const texts: Code[] = [];
+  const placeholder = (code: Code): string => `text_${texts.push(code) - 1}_`;
+  const dialect: Dialect = {
+    key: (name) => placeholder(typeKey(name)),
+    literal: (value) => (typeof value === "string" ? placeholder(literal(value)) : value),
+    description: (text) => placeholder(docComment(text)),
+    alias: (alias) => ({ tsType: placeholder(nameOf(alias)) }),
+    get nothing() {
+      return { tsType: "never" };
+    },
+    get anything() {
+      return { tsType: "unknown" };
+    },
+    tuple: (items, rest, minItems) => ({
+      type: "array",
+      items,
+      minItems,
+      ...(rest ? { additionalItems: rest } : { maxItems: items.length }),
+    }),
+    // The type `{}` would admit anything.
+    others: (object) => object.fields.size === 0 && { tsType: "never" },
+  };
+  const schema = { type: "object", properties: { type: schemaOfShape(shape, dialect) }, required: ["type"] };
+  const printed = await compile(schema as JSONSchema, "Holder", OPTIONS);
+  const type = printed
+    .replaceAll(/\/\*\*\n \* (text_\d+_)\n[\s\S]*?\*\/\n/g, "//$1\n")
+    .replaceAll(/\/\*\*[\s\S]*?\*\/\n/g, "")
+    .replace(/^[^:]*: /, "")
+    .replace(/\n\}\s*$/, "");
+  return layOut(dropParentheses(type), texts);
+}
+
+/** The library wraps every union, and only one that is an array's element needs it. */
+function dropParentheses(type: string): string {
+  const chars = [...type.replaceAll("]|[", "] | [")];
+  const open: { index: number; isUnion: boolean }[] = [];
+  for (const [index, char] of chars.entries()) {
+    const group = open.at(-1);
+    if ("([{".includes(char)) open.push({ index, isUnion: false });
+    else if (char === "|" && group) group.isUnion = true;
+    else if (")]}".includes(char) && group) {
+      open.pop();
+      if (char !== ")" || (group.isUnion && chars[index + 1] === "[")) continue;
+      chars[index] = chars[group.index] = "";
+      const outer = open.at(-1);
+      if (outer) outer.isUnion ||= group.isUnion;
+    }
+  }
+  return chars.join("");
+}
+
+function layOut(type: string, texts: readonly Code[]): Code {
+  const textAt = (_: string, index: string): string => texts[Number(index)]?.text ?? "";
+  let depth = 0;
+  const rows = type.split(/\n+/).map((row) => {
+    if (row.startsWith("}")) depth--;
+    const indent = "  ".repeat(depth);
+    const opens = row.endsWith("{");
+    const end = opens || depth === 0 || row.startsWith("//") ? "" : ";";
+    if (opens) depth++;
+    return (
+      indent +
+      row
+        .replace("[k: string]", "[key: string]")
+        .replaceAll(/(?:\/\/|")?text_(\d+)_"?/g, textAt)
+        .replaceAll("\n", `\n${indent}`) +
+      end
+    );
+  });
+  return new Code(rows.join("\n"));
+}

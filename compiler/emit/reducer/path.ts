@@ -1,0 +1,63 @@
+import { pathShape, rootShape } from "../../infer/resolve.js";
+import { childrenOf, is, isOpaque, type Shape, string } from "../../infer/shape.js";
+import type { Path } from "../../ir.js";
+import { access, js, objectCode, operand, property } from "../code.js";
+import { joinSpines, prune, type Spine, spineCode } from "./spine.js";
+import { type Frame, reference, step, type Term, type Typed } from "./term.js";
+import { plainElement, plainObject, untracked } from "./typing.js";
+
+/** Where in the state a value is going to stay. */
+export interface Destination {
+  readonly spine: Spine | undefined;
+  /** How many levels below the frame's root. */
+  readonly depth: number;
+  /** Only the value's fields go there, so its own top level needs no copy. */
+  readonly isSpread?: boolean;
+}
+
+function rootOf({ root, steps }: Path, frame: Frame): Typed {
+  if (root === "state") return frame.root;
+  if (root === "id") return { code: js`event.key.slice(${frame.body.idOffset})`, type: string };
+  if (root !== "event") return frame.variables.get(root) ?? { code: js`undefined`, type: untracked };
+  if (steps[0]?.kind === "field") return { code: js`event`, type: frame.body.eventType };
+  // An event that was read from the API has further fields, which are not part of it.
+  const members = ["key", "type", "data", "metadata"].map((key) => property(key, access(js`event`, key)));
+  return { code: objectCode(members), type: untracked };
+}
+
+/** Reads a path, which gives undefined where it is missing. With a destination, it is copied as far as it must be. */
+export function readPath(path: Path, frame: Frame, destination?: Destination): Term {
+  let term = reference(rootOf(path, frame), rootShape(path.root, frame.facts), frame);
+  let owned = path.root === "state" ? frame.owned : undefined;
+  for (const next of path.steps) {
+    if (next.kind === "entries" && destination && owned?.size) term = detached(term, owned);
+    owned = next.kind === "field" ? owned?.get(next.name) : undefined;
+    term = step(term, next, frame);
+  }
+  if (!destination) return term;
+  if (nestsDeeper(path, destination, frame) && hasUnknownParts(pathShape(path, frame.facts))) {
+    term = { ...term, code: js`bounded(${term.code}, ${frame.label}, ${path.text})` };
+  }
+  return detached(term, joinSpines(owned, destination.spine), destination.isSpread);
+}
+
+function nestsDeeper({ root, steps }: Path, destination: Destination, frame: Frame): boolean {
+  if (root === "event" || root === "id") return false;
+  const from = steps.reduce((depth, { kind }) => depth + (kind === "entries" ? -1 : 1), 0);
+  // A variable holds an element of an array, which lies at least two levels down.
+  return root === "state" ? destination.depth > from : frame.depth + destination.depth > from + 1;
+}
+
+const hasUnknownParts = (shape: Shape): boolean => isOpaque(shape) || childrenOf(shape).some(hasUnknownParts);
+
+/** A term whose containers on the spine are its own. */
+export function detached(term: Term, wholeSpine: Spine | undefined, isSpread = false): Term {
+  const { code, shape, type } = term;
+  const spine = prune(wholeSpine, shape);
+  if (!spine || (isSpread && spine.size === 0)) return term;
+  if (spine.size > 0) return { shape, type, code: js`detach(${code}, ${spineCode(spine)})` };
+  if (is(shape, "array") && is(type, "array") && plainElement(type))
+    return { shape, type, code: js`[...${operand(code)}]` };
+  const spreadable = is(shape, "object") && is(type, "object") && plainObject(type);
+  return { shape, type, code: spreadable ? js`{ ...${operand(code)} }` : js`detach(${code})` };
+}

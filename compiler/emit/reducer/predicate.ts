@@ -1,0 +1,129 @@
+/** Predicates as expressions. None can throw. */
+import { elementOf, overlaps } from "../../infer/lattice.js";
+import { bind } from "../../infer/resolve.js";
+import {
+  hasValues,
+  is,
+  isNullishOr,
+  isOpaque,
+  isScalar,
+  may,
+  mayBeNullish,
+  number,
+  ofArray,
+  unknown,
+} from "../../infer/shape.js";
+import type { Predicate, Value } from "../../ir.js";
+import { arrow, Code, chain, js, operand } from "../code.js";
+import { type Frame, known, type Term, withVariable } from "./term.js";
+import { plainElement } from "./typing.js";
+import { emitValue, nullIfMissing } from "./value.js";
+
+const negate = (code: Code, negated: boolean): Code => (negated ? js`!${operand(code)}` : code);
+
+/** Missing stays undefined here, since most predicates treat that as they treat null. */
+function read(value: Value, frame: Frame): Term {
+  return emitValue(value.kind === "path" ? { ...value, optional: true } : value, frame, { lenient: true });
+}
+
+/** The elements that a predicate sees in a value. */
+export function itemsIn(term: Term, frame: Frame): Term {
+  if (is(term.shape, "array") && !term.code.text.startsWith("[")) return known(term, "array", frame);
+  const shape = ofArray(elementOf(term.shape));
+  const element =
+    may(term.shape, "array") && mayBeNullish(term.shape) && isNullishOr(term.shape, "array") && plainElement(term.type);
+  if (element) return { code: js`${operand(term.code)} ?? []`, shape, type: ofArray(element) };
+  return { code: js`itemsOf(${term.code})`, shape, type: ofArray(unknown) };
+}
+
+export function emitPredicate(predicate: Predicate, frame: Frame, negated = false): Code {
+  const items = (value: Value): Term => itemsIn(read(value, frame), frame);
+  switch (predicate.kind) {
+    case "not":
+      return emitPredicate(predicate.operand, frame, !negated);
+    case "and":
+    case "or": {
+      const all = (predicate.kind === "and") !== negated;
+      const parts = predicate.operands.map((part) => {
+        const code = emitPredicate(part, frame, negated);
+        return /&&|\|\|/.test(code.text) ? operand(code) : code;
+      });
+      return parts.length > 0 ? chain(parts, all ? "&&" : "||") : js`Boolean(${all})`;
+    }
+    case "equals":
+      return emitEquality(read(predicate.left, frame), read(predicate.right, frame), frame, negated);
+    case "exists":
+      return negate(js`exists(${read(predicate.value, frame).code})`, negated);
+    case "compare":
+      return negate(
+        emitOrder(read(predicate.left, frame), predicate.operator, read(predicate.right, frame), frame),
+        negated,
+      );
+    case "length": {
+      const length = { code: js`${operand(items(predicate.array).code)}.length`, shape: number, type: number };
+      return negate(emitOrder(length, predicate.operator, read(predicate.bound, frame), frame), negated);
+    }
+    case "includes": {
+      const array = predicate.array.kind === "array" ? read(predicate.array, frame) : items(predicate.array);
+      return negate(js`includes(${array.code}, ${nullIfMissing(read(predicate.value, frame)).code})`, negated);
+    }
+    case "subset":
+      return negate(js`isSubset(${items(predicate.items).code}, ${items(predicate.array).code})`, negated);
+    case "expired": {
+      const code = (value: Value): Code => read(value, frame).code;
+      return negate(
+        js`isExpired(${code(predicate.timestamp)}, ${code(predicate.maxAge)}, ${code(predicate.now)})`,
+        negated,
+      );
+    }
+    case "every":
+    case "some": {
+      const array = items(predicate.array);
+      const element = elementOf(array.shape);
+      if (!hasValues(element)) return js`Boolean(${(predicate.kind === "every") !== negated})`;
+      const item = {
+        code: frame.body.locals.parameter(predicate.item.name),
+        type: plainElement(array.type) ?? unknown,
+      };
+      const inner = withVariable(frame, predicate.item, item, bind(frame.facts, predicate.item, element));
+      const test = arrow(item.code, emitPredicate(predicate.match, inner));
+      return negate(js`${operand(array.code)}.${new Code(predicate.kind)}(${test})`, negated);
+    }
+  }
+}
+
+function emitOrder(left: Term, operator: string, right: Term, frame: Frame): Code {
+  const kind = (["number", "string"] as const).find((each) => is(left.shape, each) && is(right.shape, each));
+  if (!kind) return js`compare(${left.code}, ${right.code}) ${new Code(operator)} 0`;
+  return js`${operand(known(left, kind, frame).code)} ${new Code(operator)} ${operand(known(right, kind, frame).code)}`;
+}
+
+/** A missing side reads as null. */
+export function emitEquality(first: Term, second: Term, frame: Frame, negated = false): Code {
+  const isNull = ({ shape }: Term): boolean => isNullishOr(shape, "null");
+  if (isNull(first) || isNull(second)) return negate(js`exists(${(isNull(first) ? second : first).code})`, !negated);
+  const bothNullish = mayBeNullish(first.shape) && mayBeNullish(second.shape);
+  const [left, right] = bothNullish ? [nullIfMissing(first), nullIfMissing(second)] : [first, second];
+  if (!isScalar(left.shape) && !isScalar(right.shape)) return negate(js`equals(${left.code}, ${right.code})`, negated);
+  if ([left, right].some(({ code }) => /^[[{]/.test(code.text)))
+    return negate(js`equals(${left.code}, ${right.code})`, negated);
+
+  const { compared } = frame.body;
+  const isNarrowed = ({ code, type }: Term): boolean =>
+    compared.has(code.text) ||
+    (isOpaque(type) ? !type.unknown : !isScalar(type) || (code.text.includes("?.") && type.literals.size > 0));
+  const plain = !isNarrowed(left) && !isNarrowed(right) && overlaps(left.type, right.type);
+  for (const [side, other] of [
+    [left, right],
+    [right, left],
+  ] as const) {
+    const canNarrow =
+      side.type.unknown ||
+      side.type.literals.size > 0 ||
+      other.type.literals.size > 0 ||
+      (side.type.string && side.type.number);
+    if (plain && canNarrow && !/^["\d-]|^(true|false)$/.test(side.code.text)) compared.add(side.code.text);
+  }
+  const subject = plain ? operand(left.code) : js`(${operand(left.code)} as unknown)`;
+  return js`${subject} ${negated ? js`!==` : js`===`} ${operand(right.code)}`;
+}

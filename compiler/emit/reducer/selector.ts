@@ -1,0 +1,56 @@
+import { elementOf } from "../../infer/lattice.js";
+import { bind } from "../../infer/resolve.js";
+import { hasValues, unknown } from "../../infer/shape.js";
+import type { Binding, Selector } from "../../ir.js";
+import { operandsOfSelector } from "../../traverse.js";
+import { arrow, type Code, chain } from "../code.js";
+import { withOperand } from "./operand.js";
+import { emitEquality, emitPredicate } from "./predicate.js";
+import { type Frame, step, type Term, withVariable } from "./term.js";
+import { plainElement } from "./typing.js";
+
+/** One element of an array, as the parameter of a callback, and the frame in which it is bound. */
+export interface Element {
+  readonly item: Term;
+  readonly frame: Frame;
+}
+
+/** Nothing, for an array that is always empty. */
+export function elementIn(array: Term, binding: Binding, frame: Frame): Element | undefined {
+  const shape = elementOf(array.shape);
+  if (!hasValues(shape)) return undefined;
+  const item = { code: frame.body.locals.parameter(binding.name), shape, type: plainElement(array.type) ?? unknown };
+  return { item, frame: withVariable(frame, binding, item, bind(frame.facts, binding, shape)) };
+}
+
+export type Test = (element: Element, negated: boolean) => Code;
+
+export const callback = (test: Test, element: Element, negated: boolean): Code =>
+  arrow(element.item.code, test(element, negated));
+
+/** Resolves the selector's operands, and gives `use` its test of one element. */
+export function withSelector(selector: Selector, outer: Frame, use: (test: Test) => Code[]): Code[] {
+  if (selector.kind === "predicate")
+    return use(({ frame }, negated) => emitPredicate(selector.predicate, frame, negated));
+
+  const test =
+    (wanted: readonly Term[]): Test =>
+    ({ item, frame }, negated) => {
+      const comparisons = wanted.map((value, index) => {
+        const name = selector.kind === "fields" ? selector.fields[index]?.name : undefined;
+        return emitEquality(
+          name === undefined ? item : step(item, { kind: "field", name }, frame),
+          value,
+          frame,
+          negated,
+        );
+      });
+      return chain(comparisons, negated ? "||" : "&&");
+    };
+  const operands = operandsOfSelector(selector);
+  const resolve = (terms: readonly Term[]): Code[] => {
+    const next = operands[terms.length];
+    return next ? withOperand(next, { read: "any" }, outer, (term) => resolve([...terms, term])) : use(test(terms));
+  };
+  return resolve([]);
+}

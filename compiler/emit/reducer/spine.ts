@@ -1,0 +1,65 @@
+/**
+ * Who owns what. The containers that handlers change in place form a tree of fixed keys, the spine. The state owns
+ * those alone. Everything else in it, array elements included, is never changed, only replaced, and may be shared
+ * with events and with other places. So a value is copied only as far as it lies on a spine, coming or going.
+ */
+import { objectOf } from "../../infer/lattice.js";
+import { fieldOf, isScalar, type Shape } from "../../infer/shape.js";
+import type { Operation, Write } from "../../ir.js";
+import { operationsOfScope } from "../../traverse.js";
+import { type Code, objectCode, property } from "../code.js";
+
+export type Spine = ReadonlyMap<string, Spine>;
+
+export const leaf: Spine = new Map();
+
+export function joinSpines(a: Spine | undefined, b: Spine | undefined): Spine | undefined {
+  if (!a || !b) return a ?? b;
+  const joined = new Map(a);
+  for (const [key, child] of b) joined.set(key, joinSpines(a.get(key), child) ?? child);
+  return joined;
+}
+
+function changesTarget(operation: Write): boolean {
+  if ("key" in operation && operation.key) return true;
+  return operation.kind === "merge" || operation.kind === "append" || operation.kind === "append_unique";
+}
+
+export function spineOf(operations: readonly Operation[]): Spine | undefined {
+  let spine: Spine | undefined;
+  for (const operation of operationsOfScope(operations)) {
+    if (!("target" in operation)) continue;
+    const { keys } = operation.target;
+    // An operation that replaces its target changes the object around it.
+    const depth = changesTarget(operation) ? keys.length : keys.length - 1;
+    if (depth < 0) continue;
+    const branch = keys.slice(0, depth).reduceRight<Spine>((child, key) => new Map([[key, child]]), leaf);
+    spine = joinSpines(spine, branch);
+  }
+  return spine;
+}
+
+export function spineAt(spine: Spine | undefined, keys: readonly string[]): Spine | undefined {
+  return keys.reduce((node, key) => node?.get(key), spine);
+}
+
+/** A computed key may be any of them. */
+export function spineAtAnyKey(spine: Spine | undefined): Spine | undefined {
+  return [...(spine?.values() ?? [])].reduce(joinSpines, undefined);
+}
+
+/** The part of a spine at which a value of this shape can have containers. */
+export function prune(spine: Spine | undefined, shape: Shape): Spine | undefined {
+  if (!spine || isScalar(shape)) return undefined;
+  const object = objectOf(shape);
+  const pruned = new Map<string, Spine>();
+  for (const [key, child] of spine) {
+    const kept = object && prune(child, fieldOf(object, key));
+    if (kept) pruned.set(key, kept);
+  }
+  return pruned;
+}
+
+export function spineCode(spine: Spine): Code {
+  return objectCode(Array.from(spine, ([key, child]) => property(key, spineCode(child))));
+}

@@ -1,0 +1,192 @@
+/** Values as expressions. One that an optional path makes absent evaluates to undefined. */
+import { joinAll, overlay } from "../../infer/lattice.js";
+import { orNull, pathShape, unlessMissing, valueShape } from "../../infer/resolve.js";
+import {
+  absent,
+  emptyObject,
+  existing,
+  hasValues,
+  is,
+  isAbsent,
+  isOpaque,
+  may,
+  mayBeNullish,
+  nullShape,
+  ofArray,
+  ofLiterals,
+  ofObject,
+  optional,
+  present,
+  record,
+  type Shape,
+} from "../../infer/shape.js";
+import type { Path, Scalar, Value } from "../../ir.js";
+import { requiredPaths } from "../../traverse.js";
+import { arrayCode, type Code, chain, isReference, js, literal, objectCode, operand, property } from "../code.js";
+import { indexSignatureOf } from "../shape-schema.js";
+import { emitComputed } from "./computed.js";
+import { type Destination, readPath } from "./path.js";
+import type { Frame, Term } from "./term.js";
+import { plainObject, untracked } from "./typing.js";
+
+export interface Use {
+  /** As a predicate reads it: what would fail is null. */
+  readonly lenient?: boolean;
+  readonly destination?: Destination | undefined;
+}
+
+export const constantTerm = (value: Scalar): Term => ({
+  code: literal(value),
+  shape: ofLiterals(value),
+  type: ofLiterals(value),
+});
+export const missing: Term = { code: js`undefined`, shape: absent, type: untracked };
+
+export const nameOf = (value: Value): string => (value.kind === "path" ? value.text : "the value");
+
+function inside(use: Use, key: string | undefined): Use {
+  const { destination } = use;
+  const spine = key === undefined ? undefined : destination?.spine?.get(key);
+  return { ...use, destination: destination && { spine, depth: destination.depth + 1 } };
+}
+
+export function emitValue(value: Value, frame: Frame, use: Use = {}): Term {
+  const shape = valueShape(value, frame.facts, use.lenient);
+  switch (value.kind) {
+    case "constant":
+      return constantTerm(value.value);
+    case "path":
+      return emitPath(value, frame, use);
+    case "object": {
+      const fields = value.fields.map(([key, field]) => [key, emitValue(field, frame, inside(use, key))] as const);
+      return objectTerm(fields, shape);
+    }
+    case "array":
+      return arrayTerm(
+        value.items.map((item) => emitValue(item, frame, inside(use, undefined))),
+        shape,
+      );
+    case "merge": {
+      const partUse = { ...use, destination: use.destination && { ...use.destination, isSpread: true } };
+      return spread(
+        value.parts.map((part) => emitUnlessMissing(part, frame, partUse)),
+        shape,
+      );
+    }
+    case "coalesce":
+      return coalesce(
+        value.operands.map((part) => emitUnlessMissing(part, frame, use)),
+        shape,
+      );
+    default: {
+      const term = emitComputed(value, frame);
+      return use.lenient ? { code: js`orNull(() => ${term.code})`, shape, type: untracked } : term;
+    }
+  }
+}
+
+function emitPath(path: Path, frame: Frame, { lenient, destination }: Use): Term {
+  const term = readPath(path, frame, destination);
+  const { code, type } = term;
+  if (!term.shape.absent || frame.assured.includes(path)) {
+    const shape = present(term.shape);
+    return destination && type.absent && !isOpaque(type)
+      ? { code: js`${operand(code)}!`, shape, type: existing(type) }
+      : { ...term, shape };
+  }
+  if (path.optional) return term;
+  if (lenient) return nullIfMissing(term);
+  return { code: js`required(${code}, ${frame.label}, ${path.text})`, shape: present(term.shape), type: present(type) };
+}
+
+export function nullIfMissing(term: Term): Term {
+  if (!term.shape.absent) return term;
+  if (isAbsent(term.shape)) return constantTerm(null);
+  const type = isOpaque(term.type) ? term.type : orNull(optional(term.type));
+  return { code: js`${operand(term.code)} ?? null`, shape: orNull(term.shape), type };
+}
+
+/** Undefined, in place of an error, where a required path is missing. */
+function emitUnlessMissing(part: Value, frame: Frame, use: Use): Term {
+  if (part.kind === "path") return emitPath({ ...part, optional: true }, frame, use);
+  const shape = unlessMissing(part, frame.facts, use.lenient ?? false);
+  if (isAbsent(shape)) return missing;
+  const doubtful = requiredPaths(part).filter((path) => pathShape(path, frame.facts).absent);
+  const term = emitValue(part, { ...frame, assured: [...frame.assured, ...doubtful] }, use);
+  if (doubtful.length === 0) return term;
+  const tests = doubtful.map((path) => js`${operand(readPath(path, frame).code)} !== undefined`);
+  return {
+    code: js`${chain(tests, "&&")} ? ${term.code} : undefined`,
+    shape,
+    type: isOpaque(term.type) ? term.type : optional(term.type),
+  };
+}
+
+/** The term where a test has just found it defined. */
+function defined({ code, type }: Term): { code: Code; type: Shape } {
+  if (isOpaque(type) || isReference(code)) return { code, type: present(type) };
+  return { code: js`${operand(code)}!`, type: existing(type) };
+}
+
+function objectTerm(fields: readonly (readonly [string, Term])[], shape: Shape): Term {
+  const members: Code[] = [];
+  const types: [string, Shape][] = [];
+  for (const [key, term] of fields) {
+    if (isAbsent(term.shape)) continue;
+    const { code, type } = term.shape.absent ? defined(term) : term;
+    const member = property(key, code);
+    members.push(term.shape.absent ? js`...(${operand(term.code)} !== undefined && { ${member} })` : member);
+    types.push([key, term.shape.absent ? optional(type) : type.absent ? untracked : type]);
+  }
+  return { code: objectCode(members), members, shape, type: ofObject(record(types)) };
+}
+
+function arrayTerm(terms: readonly Term[], shape: Shape): Term {
+  const items = terms.filter((term) => !isAbsent(term.shape));
+  const codes = items.map((term) =>
+    term.shape.absent ? js`...(${operand(term.code)} !== undefined ? [${defined(term).code}] : [])` : term.code,
+  );
+  const types = items.map((term) => (term.shape.absent ? defined(term).type : term.type));
+  // Joining objects gives optional fields, where TypeScript has a union.
+  const followed = types.every(
+    (type) => !type.absent && (type === types[0] || !(may(type, "object") || may(type, "array"))),
+  );
+  return { code: arrayCode(codes), shape, type: followed ? ofArray(joinAll(types)) : ofArray(untracked) };
+}
+
+/** `{ ...a, ...b }`, where a part that is no object adds nothing. */
+export function spread(terms: readonly Term[], shape: Shape): Term {
+  const parts = terms.filter((term) => may(term.shape, "object"));
+  const objects = parts.map((part) =>
+    is(part.shape, "object") && !mayBeNullish(part.type) ? plainObject(part.type) : undefined,
+  );
+  const members = parts.flatMap((part, index) => {
+    const object = objects[index];
+    if (!object) return [js`...fieldsOf(${part.code})`];
+    // TypeScript refuses a member that a later one is sure to overwrite.
+    const overwritten = objects
+      .slice(index + 1)
+      .some((later) => [...object.fields.keys()].some((key) => later?.fields.has(key)));
+    return part.members && !overwritten ? part.members : [js`...${operand(part.code)}`];
+  });
+  const followed = objects.flatMap((object) => (object && !indexSignatureOf(object) ? [object] : []));
+  const type = followed.length === parts.length ? ofObject(followed.reduce(overlay, emptyObject)) : untracked;
+  return { code: objectCode(members), shape, type };
+}
+
+function coalesce(terms: readonly Term[], shape: Shape): Term {
+  const candidates = terms.filter((term) => hasValues(existing(term.shape)));
+  const sure = candidates.findIndex((term) => !mayBeNullish(term.shape));
+  const used = sure < 0 ? [...candidates, constantTerm(null)] : candidates.slice(0, sure + 1);
+  const last = used.at(-1)?.type ?? nullShape;
+  const types = [...used.slice(0, -1).map((term) => existing(term.type)), last];
+  const type = types.some((each) => may(each, "object") || may(each, "array")) ? untracked : joinAll(types);
+  return {
+    code: chain(
+      used.map((term) => operand(term.code)),
+      "??",
+    ),
+    shape,
+    type,
+  };
+}

@@ -1,0 +1,154 @@
+/** `reducers.ts`: a function for each event type, and for each aggregate type the functions that pick among them. */
+import type { Program } from "../analyse.js";
+import { mapObject, ofObject, optional } from "../infer/shape.js";
+import type { Inference } from "../infer/state.js";
+import type { Aggregate, EventType } from "../ir.js";
+import * as checks from "../support/checks.js";
+import * as values from "../support/values.js";
+import { arrayCode, block, js, lines, namesRead } from "./code.js";
+import { type AggregateNames, Locals, type Names } from "./names.js";
+import { joinSpines, leaf, spineCode, spineOf } from "./reducer/spine.js";
+import { emitScope } from "./reducer/statements.js";
+import type { Frame } from "./reducer/term.js";
+import { type FunctionParts, functionOf, imports, printFile, type Statement, typeAlias } from "./source-file.js";
+
+export interface ReducerInput {
+  readonly aggregate: Aggregate;
+  readonly names: AggregateNames;
+  /** Decides the checks. */
+  readonly facts: Inference;
+  /** What the types in the signatures were printed from. Decides the casts. */
+  readonly types: Inference;
+}
+
+/** The frame at the start of each event's function. */
+export function frameMaker({ aggregate, facts, types }: ReducerInput): (event: EventType) => Frame {
+  const root = { code: js`state`, type: ofObject({ ...mapObject(types.state, optional), rest: types.state.rest }) };
+  // The timestamps are written in place after every event.
+  const owned = aggregate.events.map((event) => spineOf(event.handler)).reduce(joinSpines, leaf);
+  return (event) => ({
+    body: {
+      locals: new Locals(),
+      eventType: types.factsFor(event).event,
+      idOffset: aggregate.name.length + 1,
+      compared: new Set(),
+      reassigned: new Set(),
+    },
+    facts: facts.factsFor(event),
+    root,
+    owned,
+    depth: 0,
+    variables: new Map(),
+    assured: [],
+    label: "guards",
+  });
+}
+
+/** The in-place functions of one aggregate type. The last is `evolve…`, which calls the others. */
+export function inPlaceFunctions(input: ReducerInput): FunctionParts[] {
+  const { aggregate, names } = input;
+  const draft = js`${names.stem}Draft`;
+  const frameOf = frameMaker(input);
+  const functions: FunctionParts[] = [];
+  const cases = aggregate.events.map((event) => {
+    const statements = emitScope(event.handler, frameOf(event));
+    if (statements.length === 0) return js`case ${event.name}:\n  break;`;
+    const name = js`apply${names.event(event)}`;
+    const readsEvent = namesRead(lines(statements)).has("event");
+    functions.push({
+      name,
+      docs: `${aggregate.name}.${event.name}`,
+      parameters: readsEvent ? { state: draft, event: names.event(event) } : { state: draft },
+      returns: draft,
+      body: [...statements, js`return state;`],
+    });
+    return js`case ${event.name}:\n  state = ${name}(${readsEvent ? js`state, event` : js`state`});\n  break;`;
+  });
+
+  const evolve = {
+    name: js`evolve${names.stem}`,
+    docs: "Applies one event, in place.",
+    parameters: { state: draft, event: js`${names.stem}Event` },
+    returns: js`${names.stem}State`,
+    body: [
+      js`const { timestamp } = event.metadata;`,
+      js`const createdAt = state.created_at ?? timestamp;`,
+      js`switch (event.type) ${block([...cases, js`default:\n  skipIfReserved(event);`])}`,
+      js`state.created_at = createdAt;`,
+      js`state.updated_at = timestamp;`,
+      js`return state as ${names.stem}State;`,
+    ],
+  };
+  return [...functions, evolve];
+}
+
+function publicFunctions({ aggregate, names: { stem } }: ReducerInput): FunctionParts[] {
+  const [state, event] = [js`${stem}State`, js`${stem}Event`];
+  const spines = aggregate.events.flatMap(({ name, handler }) => {
+    const spine = spineOf(handler);
+    return spine?.size ? [js`[${name}, ${spineCode(spine)}]`] : [];
+  });
+  const copy = spines.length > 0 ? js`detach(state ?? {}, changedBy${stem}Event.get(event.type))` : js`{ ...state }`;
+  const replay = { parameters: { events: js`Iterable<${event}>` }, returns: js`${state} | null` };
+  return [
+    {
+      name: js`reduce${stem}`,
+      docs: "The state after one more event. Neither argument is changed, and the result shares what stayed the same.",
+      isExported: true,
+      parameters: { state: js`Partial<${state}> | null | undefined`, event },
+      returns: state,
+      body: [js`return evolve${stem}(${copy}, event);`],
+      ...(spines.length > 0 && {
+        before: js`const changedBy${stem}Event = new Map<string, Spine>(${arrayCode(spines)});`,
+      }),
+    },
+    {
+      name: js`replay${stem}`,
+      docs: "The state after these events, or null if there are none. No event is changed.",
+      isExported: true,
+      ...replay,
+      overloads: [{ parameters: { events: js`readonly [${event}, ...${event}[]]` }, returns: state }, replay],
+      body: [
+        js`let state: ${state} | null = null;`,
+        js`for (const event of events) state = evolve${stem}(state ?? {}, event);`,
+        js`return state;`,
+      ],
+    },
+  ];
+}
+
+/** The imports that the functions need from the support files. */
+export function supportImports(functions: readonly FunctionParts[]): Statement[] {
+  const read = namesRead(lines(functions.flatMap(({ body, before }) => (before ? [before, ...body] : body))));
+  const used = (names: readonly string[]): string[] => names.filter((name) => read.has(name));
+  return [
+    ...imports("./support/checks.js", used(Object.keys(checks))),
+    ...imports("./support/values.js", used(Object.keys(values)), used(["JsonObject", "Spine"])),
+  ];
+}
+
+export function emitReducers(program: Program, names: Names): string {
+  const sections = program.aggregates.map(({ aggregate, declared, valid }) => {
+    const input = { aggregate, names: names.of(aggregate), facts: valid, types: declared };
+    return { stem: input.names.stem, functions: [...inPlaceFunctions(input), ...publicFunctions(input)] };
+  });
+  const functions = sections.flatMap((section) => section.functions);
+  const types = new Set([
+    ...sections.flatMap(({ stem }) => [`${stem.text}State`, `${stem.text}Event`]),
+    ...functions.flatMap(({ parameters }) => parameters.event?.text ?? []),
+  ]);
+  return printFile([
+    ...supportImports(functions),
+    ...imports("./types.js", [], types),
+    ...sections.flatMap(({ stem, functions }) => [
+      typeAlias(
+        js`${stem}Draft`,
+        js`Partial<${stem}State>`,
+        "The state before the first event, and while a handler is at work.",
+        false,
+      ),
+      ...functions.map(functionOf),
+    ]),
+    ...(sections.length === 0 ? ["export {};"] : []),
+  ]);
+}

@@ -1,0 +1,100 @@
+/** Builds a TypeScript file from structures, in one pass. */
+
+import {
+  type ImportDeclarationStructure,
+  IndentationText,
+  Project,
+  type StatementStructures,
+  StructureKind,
+} from "ts-morph";
+import { type Code, commentLines } from "./code.js";
+import { HEADER } from "./header.js";
+
+export type Statement = StatementStructures | string;
+
+const project = new Project({
+  useInMemoryFileSystem: true,
+  skipLoadingLibFiles: true,
+  manipulationSettings: { indentationText: IndentationText.TwoSpaces },
+});
+
+export function printFile(statements: readonly Statement[]): string {
+  const file = project.createSourceFile("file.ts", { statements: [...statements] }, { overwrite: true });
+  const text = file.getFullText();
+  project.removeSourceFile(file);
+  return `${HEADER}\n${text.replaceAll(/^import (type )?\{ (.{90,}) \} from/gm, wrapImport).trimEnd()}\n`;
+}
+
+function wrapImport(_: string, type: string | undefined, names: string): string {
+  return `import ${type ?? ""}{\n  ${names.replaceAll(", ", ",\n  ")},\n} from`;
+}
+
+export function imports(
+  from: string,
+  names: Iterable<string>,
+  types: Iterable<string> = [],
+): ImportDeclarationStructure[] {
+  const [values, typeNames] = [[...names].sort(), [...types].sort()];
+  if (values.length + typeNames.length === 0) return [];
+  const isTypeOnly = values.length === 0;
+  const namedImports = [
+    ...values.map((name) => ({ name })),
+    ...typeNames.map((name) => ({ name, isTypeOnly: !isTypeOnly })),
+  ];
+  return [{ kind: StructureKind.ImportDeclaration, moduleSpecifier: from, isTypeOnly, namedImports }];
+}
+
+function docsOf(text: string | undefined): string[] {
+  if (!text?.trim()) return [];
+  const [first = "", ...rest] = commentLines(text);
+  // ts-morph keeps a star that starts a line as the comment's own, and "*/" could then form.
+  return [[first, ...rest].map((line) => line.replace(/^\s*[*/]/, " \\$&")).join("\n")];
+}
+
+export function typeAlias(name: Code, type: Code, docs?: string, isExported = true): StatementStructures {
+  return {
+    kind: StructureKind.TypeAlias,
+    name: name.text,
+    type: type.text,
+    docs: docsOf(docs),
+    isExported,
+    leadingTrivia: (writer) => writer.blankLineIfLastNot(),
+  };
+}
+
+export interface FunctionParts {
+  readonly name: Code;
+  readonly parameters: Readonly<Record<string, Code>>;
+  readonly returns: Code;
+  readonly body: readonly Code[];
+  readonly docs?: string | undefined;
+  readonly isExported?: boolean;
+  /** A declaration that only this function needs. */
+  readonly before?: Code;
+  readonly overloads?: readonly Pick<FunctionParts, "parameters" | "returns">[];
+}
+
+export function functionOf({
+  name,
+  body,
+  docs,
+  isExported = false,
+  overloads,
+  before,
+  ...signature
+}: FunctionParts): StatementStructures {
+  const signatureOf = ({ parameters, returns }: typeof signature) => ({
+    parameters: Object.entries(parameters).map(([parameter, type]) => ({ name: parameter, type: type.text })),
+    returnType: returns.text,
+    isExported,
+  });
+  return {
+    kind: StructureKind.Function,
+    name: name.text,
+    ...signatureOf(signature),
+    docs: overloads ? [] : docsOf(docs),
+    overloads: overloads?.map((overload) => ({ ...signatureOf(overload), docs: docsOf(docs) })) ?? [],
+    statements: body.map(({ text }) => text),
+    leadingTrivia: before ? `${before.text}\n\n` : "",
+  };
+}

@@ -1,0 +1,79 @@
+/** `types.ts`: the types of events and of states. */
+import type { Program } from "../analyse.js";
+import { type Alias, never, ofObject, type Shape } from "../infer/shape.js";
+import { metadataShape } from "../infer/state.js";
+import { block, type Code, joinCode, js, lines, literal } from "./code.js";
+import { type Names, pascalCase } from "./names.js";
+import { printType } from "./print-type.js";
+import { printFile, type Statement, typeAlias } from "./source-file.js";
+
+export function unionOf(members: readonly Code[]): Code {
+  if (members.length === 0) return js`never`;
+  const flat = joinCode(members, " | ");
+  return flat.text.length < 80 ? flat : js`\n${lines(members.map((member) => js`| ${member}`))}`;
+}
+
+export async function emitTypes({ spec, aggregates }: Program, names: Names): Promise<string> {
+  const aliases = new Map<Alias, Code>();
+  const print = (shape: Shape, stem: Code): Promise<Code> =>
+    printType(shape, (alias) => {
+      const name = aliases.get(alias) ?? names.claim(stem.text + (pascalCase(alias.name) || "Node"));
+      aliases.set(alias, name);
+      return name;
+    });
+
+  const statements: Statement[] = [
+    typeAlias(js`ActorType`, unionOf(spec.agentTypes.map(literal))),
+    typeAlias(js`Actor`, js`{ type: ActorType; id: string }`, "Who caused an event."),
+    typeAlias(js`TargetType`, unionOf(spec.targetTypes.map(literal))),
+    typeAlias(js`Target`, js`{ type: TargetType; id: string }`, "What an event was aimed at."),
+    typeAlias(
+      js`EventMetadata`,
+      await print(metadataShape(spec, "declared"), js`Metadata`),
+      "`timestamp` is in Unix seconds.",
+    ),
+    typeAlias(
+      js`StoredEvent<Type, Data>`,
+      block([
+        js`key: string;`,
+        js`type: Type;`,
+        js`data: Data;`,
+        js`metadata: EventMetadata;`,
+        js`stream_id?: string;`,
+      ]),
+      "`key` is the aggregate's type and id, joined by a colon.",
+    ),
+  ];
+
+  for (const { aggregate, declared } of aggregates) {
+    const { stem, event: nameOf } = names.of(aggregate);
+    for (const event of aggregate.events) {
+      const name = nameOf(event);
+      const data = declared.data.get(event) ?? never;
+      statements.push(
+        typeAlias(js`${name}Data`, await print(data, name), data.description),
+        typeAlias(
+          name,
+          js`StoredEvent<${event.name}, ${name}Data>`,
+          event.description ?? `${aggregate.name}.${event.name}`,
+        ),
+      );
+    }
+    const stored = aggregate.events.map(nameOf);
+    const writable = aggregate.events
+      .filter(({ reserved }) => !reserved)
+      .map((event) => js`{ type: ${event.name}; data: ${nameOf(event)}Data }`);
+    statements.push(
+      typeAlias(js`${stem}Event`, stored.length > 0 ? unionOf(stored) : js`StoredEvent<never, never>`),
+      typeAlias(js`${stem}NewEvent`, unionOf(writable), "An event to write in a batch."),
+      typeAlias(
+        js`${stem}State`,
+        await print(ofObject(declared.state), stem),
+        aggregate.description ?? "It holds after any events, in any order.",
+      ),
+    );
+  }
+  // Printing an alias may name further ones, which this loop then reaches too.
+  for (const [alias, name] of aliases) statements.push(typeAlias(name, await print(alias.shape, name)));
+  return printFile(statements);
+}

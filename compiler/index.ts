@@ -1,0 +1,4 @@
+export { type CheckOptions, type Validation, validate } from "./analyse.js";
+export { type Compilation, compile } from "./compile.js";
+export { formatDiagnostics } from "./diagnostics/format.js";
+export type { Diagnostic } from "./diagnostics/reporter.js";

@@ -1,0 +1,109 @@
+/** What a branch learns from its condition. */
+import type { Binding, Path, Predicate, Scalar, Step, Value } from "../ir.js";
+import { holds, join } from "./lattice.js";
+import { bind, bindingShape, type Facts, pathShape, rootShape } from "./resolve.js";
+import {
+  absent,
+  existing,
+  fieldOf,
+  isAbsent,
+  isNever,
+  isOpaque,
+  never,
+  ofLiterals,
+  present,
+  type Shape,
+  withField,
+} from "./shape.js";
+
+export const unreachable = (facts: Facts): Facts => ({ ...facts, state: never });
+export const isReachable = (facts: Facts): boolean => !isNever(facts.state);
+
+/** What is known where two runs meet. */
+export function joinFacts(a: Facts, b: Facts): Facts {
+  if (!isReachable(a) || !isReachable(b)) return isReachable(a) ? a : b;
+  const bindings = new Map<Binding, Shape>();
+  for (const binding of new Set([...a.bindings.keys(), ...b.bindings.keys()])) {
+    bindings.set(binding, join(bindingShape(a, binding), bindingShape(b, binding)));
+  }
+  return { ...a, event: join(a.event, b.event), state: join(a.state, b.state), bindings };
+}
+
+export function narrow(facts: Facts, predicate: Predicate, outcome: boolean): Facts {
+  switch (predicate.kind) {
+    case "not":
+      return narrow(facts, predicate.operand, !outcome);
+    case "and":
+    case "or":
+      if (outcome === (predicate.kind === "and")) {
+        return predicate.operands.reduce((known, operand) => narrow(known, operand, outcome), facts);
+      }
+      return predicate.operands.map((operand) => narrow(facts, operand, outcome)).reduce(joinFacts, unreachable(facts));
+    case "exists":
+      return refine(facts, predicate.value, (shape) => equalTo(shape, null, !outcome));
+    case "equals": {
+      const { left, right } = predicate;
+      const [path, other] = left.kind === "constant" ? [right, left] : [left, right];
+      return other.kind === "constant" ? refine(facts, path, (shape) => equalTo(shape, other.value, outcome)) : facts;
+    }
+    case "compare":
+      return outcome ? refine(refine(facts, predicate.left, existing), predicate.right, existing) : facts;
+    case "length": {
+      const { operator, array, bound } = predicate;
+      if (!outcome || operator !== ">=" || bound.kind !== "constant" || typeof bound.value !== "number") return facts;
+      const least = Math.ceil(bound.value);
+      return least > 0 ? refine(facts, array, (shape) => withMinLength(shape, least)) : facts;
+    }
+    default:
+      return facts;
+  }
+}
+
+function equalTo(shape: Shape, value: Scalar, outcome: boolean): Shape {
+  if (!outcome) {
+    const literals = new Set([...shape.literals].filter((literal) => literal !== value));
+    return { ...shape, literals, absent: shape.absent && value !== null };
+  }
+  const same = isOpaque(shape) || holds(shape, value) ? ofLiterals(value) : never;
+  // A missing path reads as null.
+  return { ...same, absent: shape.absent && value === null };
+}
+
+function withMinLength(shape: Shape, least: number): Shape {
+  if (isOpaque(shape)) return present(shape);
+  const { array } = shape;
+  return array ? { ...never, array: { ...array, minLength: Math.max(array.minLength, least) } } : never;
+}
+
+function refine(facts: Facts, value: Value, keep: (shape: Shape) => Shape): Facts {
+  if (value.kind !== "path" || value.root === "id" || !isReachable(facts)) return facts;
+  if (isUndeclared(value, facts)) return facts;
+  const refined = refineAt(rootShape(value.root, facts), value.steps, keep);
+  if (isNever(refined)) return unreachable(facts);
+  return typeof value.root === "string" ? { ...facts, [value.root]: refined } : bind(facts, value.root, refined);
+}
+
+/** The shapes leave such a field out, so they cannot say that a branch on it is never taken. */
+function isUndeclared(path: Path, facts: Facts): boolean {
+  const strict = pathShape(
+    { root: "state", steps: path.steps },
+    { ...facts, state: rootShape(path.root, facts), settled: false },
+  );
+  return isAbsent(strict) && !isAbsent(pathShape(path, facts));
+}
+
+function refineAt(shape: Shape, [step, ...rest]: readonly Step[], keep: (shape: Shape) => Shape): Shape {
+  if (!step) return keep(shape);
+  if (step.kind === "entries" || rest.some(({ kind }) => kind === "entries")) return shape;
+  // Whatever the step cannot go into makes the path missing.
+  const mayBeMissing = !isNever(keep(absent));
+  if (isOpaque(shape)) return mayBeMissing ? shape : present(shape);
+  if (step.kind === "index") {
+    return mayBeMissing ? shape : withMinLength(shape, step.index < 0 ? -step.index : step.index + 1);
+  }
+  const objects = shape.objects.flatMap((object) => {
+    const field = refineAt(fieldOf(object, step.name), rest, keep);
+    return isNever(field) ? [] : [withField(object, step.name, field)];
+  });
+  return { ...(mayBeMissing ? shape : never), objects };
+}

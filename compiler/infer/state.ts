@@ -1,0 +1,112 @@
+/** Finds the shape of every state that an aggregate can reach, through any events in any order. */
+import type { Aggregate, EventType, Spec } from "../ir.js";
+import { join, objectOf } from "./lattice.js";
+import { narrow } from "./narrow.js";
+import type { Facts } from "./resolve.js";
+import { runAll } from "./run.js";
+import { shapeOfSchema } from "./schema-shape.js";
+import {
+  absent,
+  anyObject,
+  anything,
+  emptyObject,
+  never,
+  number,
+  type ObjectShape,
+  ofLiterals,
+  ofObject,
+  optional,
+  record,
+  type Shape,
+  string,
+  unknown,
+  withField,
+} from "./shape.js";
+
+/**
+ * What inference takes an event's data to be.
+ * - `declared`: valid, and with declared fields only. This gives the types, and the warnings.
+ * - `valid`: whatever the schema accepts. This decides the guards in the SDK's reducers, and what can never succeed.
+ * - `stored`: anything, since history may be older than the schema. This decides the guards in the runtime's reducers.
+ */
+export type Assumption = "declared" | "valid" | "stored";
+
+export interface Inference {
+  /** The state after at least one event. */
+  readonly state: ObjectShape;
+  readonly data: ReadonlyMap<EventType, Shape>;
+  /** What is known at the start of an event's handler. */
+  factsFor(event: EventType): Facts;
+}
+
+/** Inference ends by itself; this bounds how long a contrived spec can make that take. */
+const MAX_ROUNDS = 40;
+
+export const TIMESTAMPS: readonly string[] = ["created_at", "updated_at"];
+
+export function inferState(spec: Spec, aggregate: Aggregate, assumption: Assumption): Inference {
+  const data = new Map(aggregate.events.map((event) => [event, dataShape(event, assumption)]));
+  const metadata = metadataShape(spec, assumption);
+  const events = new Map(
+    Array.from(data, ([event, shape]) => {
+      const fields = { key: string, type: ofLiterals(event.name), data: shape, metadata };
+      return [event, ofObject(record(Object.entries(fields)))];
+    }),
+  );
+  const start = (event: EventType, state: Shape, settled: boolean): Facts => ({
+    event: events.get(event) ?? never,
+    state,
+    inElement: false,
+    bindings: new Map(),
+    settled,
+  });
+
+  let after = never;
+  let before = ofObject(emptyObject);
+  for (const settled of assumption === "declared" ? [false, true] : [true]) {
+    for (let round = 0, grew = true; grew; round++) {
+      const previous = before;
+      if (round === MAX_ROUNDS) before = ofObject(anyObject);
+      for (const event of aggregate.events) {
+        const result = objectOf(runAll(event.handler, start(event, before, settled)).state);
+        if (!result) continue;
+        const stamped = ofObject(stamp(result));
+        after = asOneObject(join(after, stamped));
+        before = asOneObject(join(before, stamped));
+      }
+      grew = before !== previous && round < MAX_ROUNDS;
+    }
+  }
+  return { state: objectOf(after) ?? stamp(emptyObject), data, factsFor: (event) => start(event, before, true) };
+}
+
+/** What is known when a write has passed its guards. Replay runs no guards, so this may silence warnings but no more. */
+export function afterGuards(event: EventType, facts: Facts): Facts {
+  return event.guards.reduce((known, guard) => narrow(known, guard.require, true), facts);
+}
+
+function asOneObject(shape: Shape): Shape {
+  return shape.objects.length > 1 ? ofObject(objectOf(shape) ?? anyObject) : shape;
+}
+
+function stamp(state: ObjectShape): ObjectShape {
+  return TIMESTAMPS.reduce((object, key) => withField(object, key, number), state);
+}
+
+function dataShape(event: EventType, assumption: Assumption): Shape {
+  if (assumption === "stored") return unknown;
+  return shapeOfSchema(event.schema, assumption === "declared" ? "ignored" : "included");
+}
+
+export function metadataShape({ agentTypes, targetTypes }: Spec, assumption: Assumption): Shape {
+  const extensible = (fields: Record<string, Shape>, freeform: boolean): Shape =>
+    ofObject(
+      assumption === "declared"
+        ? { ...record(Object.entries(fields)), open: true, freeform }
+        : record(Object.entries(fields), anything),
+    );
+  const party = (types: readonly string[]): Shape =>
+    extensible({ type: assumption === "stored" ? string : ofLiterals(...types), id: string }, false);
+  const target = targetTypes.length > 0 || assumption !== "declared" ? optional(party(targetTypes)) : absent;
+  return extensible({ actor: party([...agentTypes, "system_agent"]), timestamp: number, target }, true);
+}

@@ -1,0 +1,220 @@
+/** What a checked spec means. Every later phase reads this, and none reads the spec's JSON. */
+
+export type Scalar = string | number | boolean | null;
+export type Json = Scalar | Json[] | { [key: string]: Json };
+
+/** A stretch of the spec's text, and the JSON pointer of what stands there. */
+export interface Span {
+  readonly pointer: string;
+  readonly offset: number;
+  readonly length: number;
+}
+
+export interface Spec {
+  readonly aggregates: readonly Aggregate[];
+  readonly agentTypes: readonly string[];
+  readonly targetTypes: readonly string[];
+  readonly singletons: readonly string[];
+  readonly actorIdPattern: Pattern | undefined;
+  /** The bare spec, without the `{"spec": …}` of a deploy body. */
+  readonly source: Json;
+}
+
+export interface Aggregate {
+  readonly name: string;
+  readonly description: string | undefined;
+  readonly idPattern: Pattern | undefined;
+  readonly snapshots: boolean;
+  readonly events: readonly EventType[];
+  /** False when part of it was refused, so that types inferred from the rest would mislead. */
+  readonly complete: boolean;
+  readonly span: Span;
+}
+
+export interface EventType {
+  readonly name: string;
+  readonly description: string | undefined;
+  /** Written by the runtime alone: its name starts with `_`. */
+  readonly reserved: boolean;
+  readonly allowSkipOcc: boolean;
+  readonly schema: EventSchema;
+  readonly guards: readonly Guard[];
+  readonly handler: readonly Operation[];
+  readonly span: Span;
+}
+
+export interface Guard {
+  readonly require: Predicate;
+  readonly code: string;
+  readonly message: string;
+}
+
+/** An ECMA-262 regular expression that is known to compile. */
+export interface Pattern {
+  readonly source: string;
+  readonly unicode: boolean;
+}
+
+export interface EventSchema {
+  readonly root: Schema;
+  /** Every schema that a `$ref` points at. `Schema.$ref` is an index into this. */
+  readonly definitions: readonly Definition[];
+  readonly patterns: readonly Pattern[];
+  readonly formats: ReadonlySet<string>;
+}
+
+export interface Definition {
+  readonly name: string;
+  readonly schema: Schema;
+}
+
+export type JsonType = "object" | "array" | "string" | "number" | "integer" | "boolean" | "null";
+
+/** A JSON Schema with its references resolved, and no annotation but `description`. */
+export type Schema = boolean | SchemaObject;
+
+export interface SchemaObject {
+  readonly description?: string;
+  readonly $ref?: number;
+  readonly type?: readonly JsonType[];
+  readonly enum?: readonly Json[];
+  readonly const?: Json;
+  readonly properties?: Readonly<Record<string, Schema>>;
+  readonly patternProperties?: Readonly<Record<string, Schema>>;
+  readonly additionalProperties?: Schema;
+  readonly propertyNames?: Schema;
+  readonly required?: readonly string[];
+  readonly dependentRequired?: Readonly<Record<string, readonly string[]>>;
+  readonly dependentSchemas?: Readonly<Record<string, Schema>>;
+  readonly minProperties?: number;
+  readonly maxProperties?: number;
+  readonly items?: Schema;
+  readonly prefixItems?: readonly Schema[];
+  readonly contains?: Schema;
+  readonly minContains?: number;
+  readonly maxContains?: number;
+  readonly minItems?: number;
+  readonly maxItems?: number;
+  readonly uniqueItems?: boolean;
+  readonly minLength?: number;
+  readonly maxLength?: number;
+  readonly pattern?: string;
+  readonly format?: string;
+  readonly minimum?: number;
+  readonly maximum?: number;
+  readonly exclusiveMinimum?: number;
+  readonly exclusiveMaximum?: number;
+  readonly multipleOf?: number;
+  readonly allOf?: readonly Schema[];
+  readonly anyOf?: readonly Schema[];
+  readonly oneOf?: readonly Schema[];
+  readonly not?: Schema;
+  readonly if?: Schema;
+  readonly then?: Schema;
+  readonly else?: Schema;
+}
+
+/** One variable. Two bindings may share a name; identity tells them apart. */
+export interface Binding {
+  readonly name: string;
+  /** For a `let` inside `apply`: the binding that shows through until the `let` has run. */
+  readonly shadows?: Binding | undefined;
+}
+
+export type Step =
+  | { readonly kind: "field"; readonly name: string }
+  | { readonly kind: "index"; readonly index: number }
+  | { readonly kind: "entries" };
+
+export interface Path {
+  readonly kind: "path";
+  /** `id` is the aggregate's id, which events hold only as part of their key. */
+  readonly root: "event" | "id" | "state" | Binding;
+  readonly steps: readonly Step[];
+  readonly optional: boolean;
+  readonly text: string;
+  readonly span: Span;
+}
+
+export type Field = readonly [name: string, value: Value];
+export type Arithmetic = "add" | "subtract" | "multiply" | "divide";
+
+export type Value =
+  | Path
+  | ({ readonly span: Span } & (
+      | { readonly kind: "constant"; readonly value: Scalar }
+      | { readonly kind: "object"; readonly fields: readonly Field[] }
+      | { readonly kind: "array"; readonly items: readonly Value[] }
+      | { readonly kind: "merge"; readonly parts: readonly Value[] }
+      | { readonly kind: "arithmetic"; readonly operator: Arithmetic; readonly operands: readonly Value[] }
+      | { readonly kind: "round"; readonly value: Value; readonly digits: Value }
+      | { readonly kind: "concat"; readonly operands: readonly Value[] }
+      | { readonly kind: "coalesce"; readonly operands: readonly Value[] }
+      | { readonly kind: "count"; readonly array: Value }
+      | { readonly kind: "sum"; readonly array: Value; readonly item: Binding; readonly of: Value }
+    ));
+
+export type Comparison = "<" | "<=" | ">" | ">=";
+
+export type Predicate =
+  | { readonly kind: "equals"; readonly left: Value; readonly right: Value }
+  | { readonly kind: "compare"; readonly operator: Comparison; readonly left: Value; readonly right: Value }
+  | { readonly kind: "includes"; readonly array: Value; readonly value: Value }
+  | { readonly kind: "length"; readonly operator: "<=" | ">="; readonly array: Value; readonly bound: Value }
+  | { readonly kind: "subset"; readonly items: Value; readonly array: Value }
+  | { readonly kind: "expired"; readonly timestamp: Value; readonly maxAge: Value; readonly now: Value }
+  | { readonly kind: "exists"; readonly value: Value }
+  | { readonly kind: "every" | "some"; readonly array: Value; readonly item: Binding; readonly match: Predicate }
+  | { readonly kind: "not"; readonly operand: Predicate }
+  | { readonly kind: "and" | "or"; readonly operands: readonly Predicate[] };
+
+export interface FieldMatch {
+  readonly name: string;
+  readonly value: Value;
+  readonly span: Span;
+}
+
+/** Picks elements of an array. Values are operands, resolved once before the first element is tried. */
+export type Selector = { readonly item: Binding } & (
+  | { readonly kind: "value"; readonly value: Value }
+  | { readonly kind: "fields"; readonly fields: readonly FieldMatch[] }
+  | { readonly kind: "predicate"; readonly predicate: Predicate }
+);
+
+/** Where an operation writes: a list of keys from the state, and for the `_at` operations one more that is computed. */
+export interface Target {
+  readonly keys: readonly string[];
+  readonly span: Span;
+}
+
+type Change =
+  | { readonly kind: "set"; readonly key: Value | undefined; readonly value: Value }
+  | { readonly kind: "merge"; readonly key: Value | undefined; readonly value: Value }
+  | { readonly kind: "increment"; readonly key: Value | undefined; readonly by: Value; readonly sign: "+" | "-" }
+  | { readonly kind: "remove_at"; readonly key: Value }
+  | { readonly kind: "append"; readonly value: Value }
+  | { readonly kind: "append_unique"; readonly value: Value; readonly field: string | undefined }
+  | { readonly kind: "filter"; readonly selector: Selector; readonly keep: boolean }
+  | { readonly kind: "upsert"; readonly selector: Selector; readonly value: Value }
+  | { readonly kind: "update_where"; readonly selector: Selector; readonly value: Value }
+  | { readonly kind: "map"; readonly item: Binding; readonly apply: readonly Operation[] };
+
+interface Located {
+  /** How errors name it: `handler[1].then[0].set`. */
+  readonly label: string;
+  readonly span: Span;
+}
+
+export type Write = Change & Located & { readonly target: Target };
+
+export type Operation =
+  | Write
+  | (Located & { readonly kind: "let"; readonly binding: Binding; readonly array: Value; readonly selector: Selector })
+  | (Located & {
+      readonly kind: "if";
+      readonly condition: Predicate;
+      readonly then: readonly Operation[];
+      readonly else: readonly Operation[];
+    });
+
+export type OperationOf<Kind extends Operation["kind"]> = Extract<Operation, { readonly kind: Kind }>;

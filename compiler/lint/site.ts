@@ -1,0 +1,50 @@
+import type { Reporter } from "../diagnostics/reporter.js";
+import type { Facts } from "../infer/resolve.js";
+import { hasValues, isOpaque, type Kind, kindsOf, may, mayBeNullish, type Shape } from "../infer/shape.js";
+import type { Span } from "../ir.js";
+import { describeKind, describeKinds } from "./describe.js";
+
+/** A place in the spec where values are read. Handlers and guards make these, and so can any other template. */
+export interface Site {
+  readonly reporter: Reporter;
+  /** Whose data `$.data` is: `order.was_placed`. */
+  readonly event: string;
+  /** With declared fields only. What may go wrong here is a warning. */
+  readonly declared: Facts;
+  /** With everything that the schemas accept. What always goes wrong here is an error. */
+  readonly valid: Facts;
+}
+
+export function withFacts(site: Site, change: (facts: Facts) => Facts): Site {
+  return { ...site, declared: change(site.declared), valid: change(site.valid) };
+}
+
+export interface Expectation {
+  readonly what: string;
+  readonly span: Span;
+  readonly kind: Kind;
+  readonly shapeIn: (facts: Facts) => Shape;
+  /** A target may be missing or null. */
+  readonly nullish?: boolean;
+}
+
+/** Reports a value that must be of one kind, and is not or may not be. */
+export function expectKind({ what, span, kind, shapeIn, nullish = false }: Expectation, site: Site): void {
+  const wrongIn = (shape: Shape): Kind[] =>
+    kindsOf(shape).filter((other) => other !== kind && !(nullish && other === "null"));
+  const valid = shapeIn(site.valid);
+  if (hasValues(valid) && !may(valid, kind) && !(nullish ? mayBeNullish(valid) : valid.absent)) {
+    const message = `${what} is ${describeKinds(wrongIn(valid))}, never ${describeKind(kind)}`;
+    site.reporter.report(span, "always_fails", message, `It must be ${describeKind(kind)} here.`);
+    return;
+  }
+  const declared = shapeIn(site.declared);
+  const wrong = isOpaque(declared) ? [] : wrongIn(declared);
+  if (wrong.length === 0) return;
+  const verb = may(declared, kind) ? "may be" : "is";
+  site.reporter.report(
+    span,
+    "type_mismatch",
+    `${what} ${verb} ${describeKinds(wrong)}, where ${describeKind(kind)} is needed`,
+  );
+}

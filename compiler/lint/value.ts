@@ -1,0 +1,69 @@
+import { elementOf } from "../infer/lattice.js";
+import { bind, valueShape } from "../infer/resolve.js";
+import { isNever, isOpaque, type Kind, kindsOf, may } from "../infer/shape.js";
+import type { Value } from "../ir.js";
+import { partsOf } from "../traverse.js";
+import { describeKinds } from "./describe.js";
+import { lintPath } from "./path.js";
+import { expectKind, type Site, withFacts } from "./site.js";
+
+export const nameOf = (value: Value): string => (value.kind === "path" ? value.text : "this value");
+
+export function expectValue(value: Value, kind: Kind, site: Site): void {
+  expectKind({ what: nameOf(value), span: value.span, kind, shapeIn: (facts) => valueShape(value, facts) }, site);
+}
+
+/** Reports a value that is passed over for being of the wrong kind, where that is all it can be. */
+export function warnUnless(value: Value, kinds: readonly Kind[], effect: string, site: Site): void {
+  const shape = valueShape(value, site.declared);
+  const actual = kindsOf(shape);
+  if (actual.length === 0 || kinds.some((kind) => may(shape, kind))) return;
+  const message = `${nameOf(value)} is ${describeKinds(actual)}, not ${describeKinds(kinds)}, so ${effect}`;
+  site.reporter.report(value.span, "type_mismatch", message);
+}
+
+/** Where a value is not `needed`, a missing path in it is no failure. */
+export function lintValue(value: Value, site: Site, needed: boolean): void {
+  if (value.kind === "path") {
+    lintPath(value, site, needed);
+    return;
+  }
+  const forgiving = value.kind === "merge" || value.kind === "coalesce";
+  for (const part of value.kind === "sum" ? [value.array] : partsOf(value)) lintValue(part, site, needed && !forgiving);
+
+  switch (value.kind) {
+    case "merge":
+      for (const part of value.parts) warnUnless(part, ["object"], "it is skipped", site);
+      return;
+    case "arithmetic":
+    case "round":
+      for (const part of partsOf(value)) expectValue(part, "number", site);
+      if (value.kind === "arithmetic" && value.operator === "divide") {
+        const zero = value.operands.slice(1).find((part) => part.kind === "constant" && part.value === 0);
+        if (zero) site.reporter.report(zero.span, "always_fails", "this divides by zero");
+      }
+      return;
+    case "concat":
+      for (const part of value.operands) lintConcatenated(part, site);
+      return;
+    case "count":
+      expectValue(value.array, "array", site);
+      return;
+    case "sum": {
+      expectValue(value.array, "array", site);
+      const inner = withFacts(site, (facts) => bind(facts, value.item, elementOf(valueShape(value.array, facts))));
+      if (isNever(elementOf(valueShape(value.array, site.declared)))) return;
+      lintValue(value.of, inner, true);
+      expectValue(value.of, "number", inner);
+      return;
+    }
+  }
+}
+
+function lintConcatenated(part: Value, site: Site): void {
+  const shape = valueShape(part, site.declared);
+  const wrong = kindsOf(shape).filter((kind) => kind === "null" || kind === "array" || kind === "object");
+  if (wrong.length === 0 || isOpaque(shape)) return;
+  const message = `${nameOf(part)} may be ${describeKinds(wrong)}, which "$concat" refuses`;
+  site.reporter.report(part.span, "type_mismatch", message, 'It takes strings, numbers and booleans; see "$coalesce".');
+}

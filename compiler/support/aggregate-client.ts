@@ -1,0 +1,209 @@
+/** What the client of every aggregate type does. The generated `client.ts` gives it names and types. */
+import { backoff, type Connection, sleep } from "./connection.js";
+import { ConflictError, J17Error, NotFoundError, ValidationError } from "./errors.js";
+
+export interface CallOptions {
+  signal?: AbortSignal | undefined;
+}
+
+export interface ReadOptions extends CallOptions {
+  /** The state as it was at this time, in Unix seconds or as a date. That second is included. */
+  at?: number | Date | undefined;
+  /** Replay from the first event, and use no cached state. */
+  synchronous?: boolean | undefined;
+}
+
+export interface PageOptions extends CallOptions {
+  /** Start after this one: a `stream_id` for events, an id for lists. */
+  after?: string | undefined;
+  /** How many to fetch at a time. */
+  pageSize?: number | undefined;
+}
+
+export interface BaseWriteOptions<Actor = unknown, Target = unknown> extends CallOptions {
+  /** Who did it, in place of the client's actor. */
+  actor?: Actor | undefined;
+  target?: Target | undefined;
+  /** Write only if the aggregate has exactly this many events. Otherwise a `ConflictError` is thrown. */
+  previousLength?: number | undefined;
+  /** Makes the write happen once, even across calls. Without it, each call gets a key of its own. */
+  idempotencyKey?: string | undefined;
+  /** Further metadata to store with the event. */
+  metadata?: Record<string, unknown> | undefined;
+}
+
+export interface SkipOccOption {
+  /** Never fail with a conflict. The event's definition must have `allow_skip_occ`. */
+  skipOcc?: boolean | undefined;
+}
+
+export type UpdateOptions<Options> = Omit<Options, "previousLength" | "idempotencyKey"> & {
+  /** How many times to read and decide before a conflict is thrown. The default is 50. */
+  attempts?: number | undefined;
+};
+
+export interface WriteResult {
+  ok: true;
+  stream_id: string;
+}
+
+export interface BatchResult {
+  ok: true;
+  stream_ids: string[];
+  count: number;
+}
+
+export interface Snapshot<State> {
+  data: State;
+  metadata: { length: number; created_at: number; updated_at: number };
+}
+
+export interface AggregateClient<State, Event, NewEvent, Options> {
+  /** The current state, or null if the aggregate has no events. */
+  get(id: string, options?: ReadOptions): Promise<Snapshot<State> | null>;
+  /** How many events the aggregate has. */
+  length(id: string, options?: CallOptions): Promise<number>;
+  /** The aggregate's events, oldest first. */
+  events(id: string, options?: PageOptions): AsyncIterable<Event & { stream_id: string }>;
+  /** The ids of all aggregates of this type. */
+  list(options?: PageOptions): AsyncIterable<string>;
+  /** Writes all of the events, or none. */
+  batch(id: string, events: readonly NewEvent[], options?: Options & SkipOccOption): Promise<BatchResult>;
+  /**
+   * Reads the state, asks `decide` for events, and writes them unless another write came first. In that case it starts
+   * again, so `decide` may run more than once. The result is null if there was nothing to write.
+   */
+  update(
+    id: string,
+    decide: (state: State | null) => readonly NewEvent[] | Promise<readonly NewEvent[]>,
+    options?: UpdateOptions<Options>,
+  ): Promise<BatchResult | null>;
+}
+
+type Validator = (data: unknown) => { path: string; message: string } | undefined;
+type AnyWriteOptions = BaseWriteOptions & SkipOccOption;
+
+export interface AggregateSetup {
+  connection: Connection;
+  actor: unknown;
+  type: string;
+  validators: ReadonlyMap<string, Validator>;
+}
+
+export function aggregateClient<State, Event, NewEvent extends { type: string; data?: unknown }>(
+  setup: AggregateSetup,
+): AggregateClient<State, Event, NewEvent, BaseWriteOptions> {
+  const { connection, type } = setup;
+
+  async function get(id: string, { at, synchronous, signal }: ReadOptions = {}): Promise<Snapshot<State> | null> {
+    const query = {
+      at: at === undefined ? at : Math.floor(at instanceof Date ? at.getTime() / 1000 : at),
+      synchronous,
+    };
+    try {
+      const { data, metadata } = await connection.call<Snapshot<State>>({ path: pathTo(type, id), query, signal });
+      return { data, metadata };
+    } catch (error) {
+      if (error instanceof J17Error && error.code === "aggregate_not_found") return null;
+      throw error;
+    }
+  }
+
+  async function batch(id: string, events: readonly NewEvent[], options: AnyWriteOptions = {}): Promise<BatchResult> {
+    const checked = events.map(({ type, data = {} }, index) => ({ type, data: validated(setup, type, data, index) }));
+    return post(setup, pathTo(type, id), { events: checked }, options);
+  }
+
+  return {
+    get,
+    batch,
+
+    async length(id, { signal } = {}) {
+      return (await connection.call<{ length: number }>({ path: [...pathTo(type, id), "length"], signal })).length;
+    },
+
+    async *events(id, { after: start, pageSize = 1000, signal } = {}) {
+      const [path, count] = [[...pathTo(type, id), "events"], Math.min(pageSize, 1000)];
+      for (;;) {
+        type Page = { events: (Event & { stream_id: string })[] };
+        const { events } = await connection.call<Page>({ path, query: { start, count }, signal });
+        start = events.at(-1)?.stream_id;
+        yield* events;
+        if (events.length < count) return;
+      }
+    },
+
+    async *list({ after: cursor, pageSize: limit = 200, signal } = {}) {
+      do {
+        type Page = { data: string[]; cursor?: string };
+        const page: Page = await connection.call<Page>({ path: [type], query: { cursor, limit }, signal });
+        yield* page.data;
+        cursor = page.cursor;
+      } while (cursor !== undefined);
+    },
+
+    async update(id, decide, { attempts = 50, ...options } = {}) {
+      for (let attempt = 1; ; attempt++) {
+        const current = await get(id, { signal: options.signal });
+        const events = await decide(current?.data ?? null);
+        if (events.length === 0) return null;
+        try {
+          return await batch(id, events, { ...options, previousLength: current?.metadata.length ?? 0 });
+        } catch (error) {
+          if (!(error instanceof ConflictError) || attempt >= attempts) throw error;
+          await sleep(backoff(attempt, 2, 250), options.signal);
+        }
+      }
+    },
+  };
+}
+
+export async function writeEvent(
+  setup: AggregateSetup,
+  id: string,
+  event: string,
+  data: unknown,
+  options: AnyWriteOptions = {},
+): Promise<WriteResult> {
+  return post(setup, [...pathTo(setup.type, id), event], { data: validated(setup, event, data) }, options);
+}
+
+/** A URL would swallow these, and the call would reach another route. */
+export function pathTo(type: string, id: string): string[] {
+  if (typeof id === "string" && !/^\.{0,2}$|\p{Cs}/u.test(id)) return [type, id];
+  throw new ValidationError(400, { error: `${JSON.stringify(id)} is no aggregate id`, code: "invalid_id" });
+}
+
+function post<Answer>(
+  setup: AggregateSetup,
+  path: string[],
+  content: object,
+  options: AnyWriteOptions,
+): Promise<Answer> {
+  const { actor = setup.actor, target, previousLength, skipOcc, idempotencyKey, signal } = options;
+  const metadata = { ...options.metadata, actor, target, previous_length: previousLength, skip_occ: skipOcc };
+  return setup.connection.call({ path, body: stringify({ ...content, metadata }), idempotencyKey, signal });
+}
+
+/** Checks the data as the server will see it, after JSON has dropped `undefined` and turned dates into text. */
+function validated({ type, validators }: AggregateSetup, event: string, data: unknown, index?: number): unknown {
+  const validate = validators.get(event);
+  if (!validate) {
+    const error = `The aggregate type "${type}" has no event "${event}"`;
+    throw new NotFoundError(404, { error, code: "unknown_event_type", event_index: index });
+  }
+  const [sent]: unknown[] = JSON.parse(stringify([data]));
+  const violation = validate(sent);
+  if (!violation) return sent;
+  const { path, message, ...details } = violation;
+  const error = `Event data failed schema validation: ${message}`;
+  throw new ValidationError(400, { error, code: "validation_failed", path, event_index: index, details });
+}
+
+/** `JSON.stringify` alone would send NaN as null. */
+function stringify(value: unknown): string {
+  return JSON.stringify(value, (key, member: unknown) => {
+    if (typeof member !== "bigint" && (typeof member !== "number" || Number.isFinite(member))) return member;
+    throw new ValidationError(400, { error: `"${key}" is ${member}, which JSON cannot hold`, code: "invalid_json" });
+  });
+}

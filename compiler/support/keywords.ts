@@ -1,0 +1,31 @@
+/** The JSON Schema keywords whose stock implementations are inexact, quadratic, or trip over keys like `valueOf`. */
+import { fingerprint } from "./values.js";
+
+export { equals, includes } from "./values.js";
+
+function toDecimal(value: number): [digits: bigint, exponent: number] {
+  const [mantissa = "", exponent] = value.toExponential().split("e");
+  const [whole, fraction = ""] = mantissa.split(".");
+  return [BigInt(whole + fraction), Number(exponent) - fraction.length];
+}
+
+/** In decimal, as the numbers are written: 19.99 is a multiple of 0.01, though as doubles they do not divide. */
+export function isMultipleOf(value: number, step: number): boolean {
+  if (Number.isSafeInteger(value) && Number.isSafeInteger(step)) return value % step === 0;
+  const [[digits, exponent], [stepDigits, stepExponent]] = [toDecimal(value), toDecimal(step)];
+  const scale = 10n ** BigInt(Math.abs(exponent - stepExponent));
+  return (exponent >= stepExponent ? (digits * scale) % stepDigits : digits % (stepDigits * scale)) === 0n;
+}
+
+export function areUnique(items: readonly unknown[]): boolean {
+  return new Set(items.map(fingerprint)).size === items.length;
+}
+
+/** Length counts characters, and a character may be two UTF-16 units. */
+export function hasMinLength(text: string, least: number): boolean {
+  return text.length >= least * 2 || (text.length >= least && [...text].length >= least);
+}
+
+export function hasMaxLength(text: string, most: number): boolean {
+  return text.length <= most || (text.length <= most * 2 && [...text].length <= most);
+}

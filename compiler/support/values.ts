@@ -1,0 +1,106 @@
+/** Reading, comparing and copying JSON. Nothing here fails, and every key is ordinary, `__proto__` included. */
+
+export type JsonObject = { [key: string]: unknown };
+
+const NO_FIELDS: JsonObject = Object.freeze({});
+
+export function isObject(value: unknown): value is JsonObject {
+  return typeof value === "object" && value !== null && !Array.isArray(value);
+}
+
+/** The value if it is an object, and otherwise an object without fields. */
+export function fieldsOf(value: unknown): JsonObject {
+  return isObject(value) ? value : NO_FIELDS;
+}
+
+/** The value if it is an array, and otherwise an empty one. */
+export function itemsOf(value: unknown): unknown[] {
+  return Array.isArray(value) ? value : [];
+}
+
+export function entriesOf(value: unknown): unknown {
+  if (value === undefined) return undefined;
+  return isObject(value) ? Object.keys(value).map((key) => ({ key, value: value[key] })) : null;
+}
+
+/** Reads a key that `Object.prototype` may have too. */
+export function own(object: object, key: string): unknown {
+  return Object.hasOwn(object, key) ? (object as JsonObject)[key] : undefined;
+}
+
+/** Writes a key that may be `__proto__`. */
+export function put(object: object, key: string, value: unknown): unknown {
+  if (key !== "__proto__") (object as JsonObject)[key] = value;
+  else Object.defineProperty(object, key, { value, writable: true, enumerable: true, configurable: true });
+  return value;
+}
+
+export function mergeInto(target: object, source: object): void {
+  if (!Object.hasOwn(source, "__proto__")) Object.assign(target, source);
+  else for (const [key, value] of Object.entries(source)) put(target, key, value);
+}
+
+/** The containers to copy inside a container, by key. */
+export interface Spine {
+  readonly [key: string]: Spine;
+}
+
+/** Copies the containers that handlers change in place, and shares everything else. */
+export function detach<Value>(value: Value, spine?: Spine): Value {
+  if (typeof value !== "object" || value === null) return value;
+  if (Array.isArray(value)) return value.slice() as Value;
+  const copy: JsonObject = { ...(value as JsonObject) };
+  for (const key in spine) {
+    if (Object.hasOwn(copy, key)) copy[key] = detach(copy[key], spine[key]);
+  }
+  return copy as Value;
+}
+
+export function exists(value: unknown): boolean {
+  return value !== undefined && value !== null;
+}
+
+/** Deep, without regard to the order of keys, and without coercion. */
+export function equals(left: unknown, right: unknown): boolean {
+  return left === right || (typeof left === "object" && typeof right === "object" && haveEqualMembers(left, right));
+}
+
+function haveEqualMembers(left: unknown, right: unknown): boolean {
+  if (Array.isArray(left) && Array.isArray(right)) {
+    return left.length === right.length && left.every((item, index) => equals(item, right[index]));
+  }
+  if (!isObject(left) || !isObject(right)) return false;
+  const keys = Object.keys(left);
+  return keys.length === Object.keys(right).length && keys.every((key) => equals(left[key], own(right, key)));
+}
+
+export function includes(items: readonly unknown[], value: unknown): boolean {
+  return typeof value === "object" ? items.some((item) => equals(item, value)) : items.includes(value);
+}
+
+/** Text that is the same for two values exactly when they are equal. */
+export function fingerprint(value: unknown): string {
+  if (Array.isArray(value)) return `[${value.map(fingerprint).join(",")}]`;
+  if (!isObject(value)) return JSON.stringify(value);
+  const members = Object.keys(value).map((key) => `${JSON.stringify(key)}:${fingerprint(value[key])}`);
+  return `{${members.sort().join(",")}}`;
+}
+
+export function isSubset(items: readonly unknown[], array: readonly unknown[]): boolean {
+  if (items.length <= 16) return items.every((item) => includes(array, item));
+  const present = new Set(array.map(fingerprint));
+  return items.every((item) => present.has(fingerprint(item)));
+}
+
+/** Negative, zero or positive for two numbers or two strings. Otherwise NaN, which fails every comparison. */
+export function compare(left: unknown, right: unknown): number {
+  if (typeof left === "number" && typeof right === "number") return left - right;
+  if (typeof left === "string" && typeof right === "string") return left < right ? -1 : left > right ? 1 : 0;
+  return Number.NaN;
+}
+
+export function isExpired(timestamp: unknown, maxAge: unknown, now: unknown): boolean {
+  return (
+    typeof timestamp === "number" && typeof maxAge === "number" && typeof now === "number" && now - timestamp > maxAge
+  );
+}

@@ -1,0 +1,96 @@
+/** The children of each kind of IR node, for passes that care about a few kinds only. */
+import type { Operation, Path, Predicate, Selector, Value } from "./ir.js";
+
+export function partsOf(value: Value): readonly Value[] {
+  switch (value.kind) {
+    case "path":
+    case "constant":
+      return [];
+    case "object":
+      return value.fields.map(([, field]) => field);
+    case "array":
+      return value.items;
+    case "merge":
+      return value.parts;
+    case "arithmetic":
+    case "concat":
+    case "coalesce":
+      return value.operands;
+    case "round":
+      return [value.value, value.digits];
+    case "count":
+      return [value.array];
+    case "sum":
+      return [value.array, value.of];
+  }
+}
+
+export function pathsIn(values: readonly Value[]): Path[] {
+  return values.flatMap((value) => (value.kind === "path" ? [value] : pathsIn(partsOf(value))));
+}
+
+export function readsState(values: readonly Value[]): boolean {
+  return pathsIn(values).some((path) => path.root === "state");
+}
+
+/** The optional path whose absence makes the whole value absent, if there is one. */
+export function optionalHead(value: Value): Path | undefined {
+  if (value.kind === "path") return value.optional ? value : undefined;
+  const needsHead =
+    value.kind === "round" ||
+    value.kind === "count" ||
+    value.kind === "sum" ||
+    (value.kind === "arithmetic" && (value.operator === "subtract" || value.operator === "divide"));
+  const [head] = partsOf(value);
+  return needsHead && head ? optionalHead(head) : undefined;
+}
+
+/** The paths that must exist for a value to resolve. */
+export function requiredPaths(value: Value): Path[] {
+  if (value.kind === "path") return value.optional ? [] : [value];
+  if (value.kind === "merge" || value.kind === "coalesce") return [];
+  return (value.kind === "sum" ? [value.array] : partsOf(value)).flatMap(requiredPaths);
+}
+
+export function valuesOfPredicate(predicate: Predicate): Value[] {
+  switch (predicate.kind) {
+    case "equals":
+    case "compare":
+      return [predicate.left, predicate.right];
+    case "includes":
+      return [predicate.array, predicate.value];
+    case "length":
+      return [predicate.array, predicate.bound];
+    case "subset":
+      return [predicate.items, predicate.array];
+    case "expired":
+      return [predicate.timestamp, predicate.maxAge, predicate.now];
+    case "exists":
+      return [predicate.value];
+    case "every":
+    case "some":
+      return [predicate.array, ...valuesOfPredicate(predicate.match)];
+    case "not":
+      return valuesOfPredicate(predicate.operand);
+    case "and":
+    case "or":
+      return predicate.operands.flatMap(valuesOfPredicate);
+  }
+}
+
+/** The values that a selector resolves before it looks at any element. */
+export function operandsOfSelector(selector: Selector): Value[] {
+  if (selector.kind === "value") return [selector.value];
+  return selector.kind === "fields" ? selector.fields.map((field) => field.value) : [];
+}
+
+export function valuesOfSelector(selector: Selector): Value[] {
+  return selector.kind === "predicate" ? valuesOfPredicate(selector.predicate) : operandsOfSelector(selector);
+}
+
+/** The operations of one scope: those in branches too, but not those inside `map`, which act on an element. */
+export function operationsOfScope(operations: readonly Operation[]): Operation[] {
+  return operations.flatMap((operation) =>
+    operation.kind === "if" ? [operation, ...operationsOfScope([...operation.then, ...operation.else])] : [operation],
+  );
+}

@@ -1,0 +1,132 @@
+/** What the compiler and the runtime agree on. This is the only file that both import. */
+
+/** Rises when a runtime could no longer run the modules of an older compiler as they are. */
+export const MODULE_FORMAT = 1;
+export const MODULE_FILE = "module.mjs";
+
+/**
+ * A module ends with this line, and has no other `import` or `export`. So it can be imported, and it can also be
+ * run as a function body, which lets the garbage collector take it once it is replaced.
+ */
+export const MODULE_EXPORT = "export default compiled.default;\n";
+
+export type State = Record<string, unknown>;
+
+export interface Party {
+  readonly type: string;
+  readonly id: string;
+}
+
+export interface Event {
+  readonly key: string;
+  readonly type: string;
+  readonly data: unknown;
+  readonly metadata: { readonly actor: Party; readonly timestamp: number; readonly [key: string]: unknown };
+}
+
+/** Why data does not fit its schema. */
+export interface Violation {
+  /** Like `data.items[0].sku`. */
+  readonly path: string;
+  readonly message: string;
+  readonly field: string;
+  readonly constraint: string;
+  readonly expected: unknown;
+  readonly received: unknown;
+}
+
+/** What a reducer throws when an event cannot be applied. */
+export interface HandlerFailure extends Error {
+  readonly name: "HandlerError";
+  readonly operation: string;
+  readonly location: string;
+  readonly path: string;
+}
+
+export interface Matcher {
+  readonly source: string;
+  /** Whether some input could make `test` run for very long. */
+  readonly needsTimeLimit: boolean;
+  test(text: string): boolean;
+}
+
+export interface CompiledEvent {
+  readonly allowSkipOcc: boolean;
+  /** In a request of more bytes than this, `validate` must run under a time limit. */
+  readonly timeLimitAbove: number;
+  validate(data: unknown): Violation | undefined;
+  /** Runs before `evolve`, on writes only, and changes nothing. */
+  guard?(state: State, event: Event): { readonly code: string; readonly message: string } | undefined;
+}
+
+export interface CompiledAggregate {
+  /** The events that clients may write. */
+  readonly events: ReadonlyMap<string, CompiledEvent>;
+  readonly idPattern?: Matcher;
+  readonly snapshots: boolean;
+  /** Changes whenever `evolve` could give another result. */
+  readonly version: string;
+  /**
+   * Applies an event, in place, and returns the state. After a throw, the state is half changed and must be dropped.
+   * It never changes the event, and assumes nothing of its data, which may be older than the schema.
+   */
+  evolve(state: State, event: Event): State;
+}
+
+export interface CompiledModule {
+  readonly format: number;
+  /** The spec that this was compiled from, as JSON. */
+  readonly spec: string;
+  readonly agentTypes: readonly string[];
+  readonly targetTypes: readonly string[];
+  readonly singletons: readonly string[];
+  readonly actorIdPattern?: Matcher;
+  readonly aggregates: ReadonlyMap<string, CompiledAggregate>;
+}
+
+/** The API's error codes, with their statuses. A spec's guards may not reuse them. */
+export const errorCodes = {
+  invalid_request: 400,
+  invalid_json: 400,
+  invalid_id: 400,
+  invalid_actor: 400,
+  invalid_target: 400,
+  reserved_event_type: 400,
+  skip_occ_not_allowed: 400,
+  validation_failed: 400,
+  unauthorized: 401,
+  wrong_environment: 403,
+  insufficient_scope: 403,
+  not_found: 404,
+  unknown_aggregate_type: 404,
+  unknown_event_type: 404,
+  aggregate_not_found: 404,
+  conflict: 409,
+  payload_too_large: 413,
+  handler_failed: 422,
+  idempotency_mismatch: 422,
+  rate_limited: 429,
+  replay_failed: 500,
+  internal_error: 500,
+  unavailable: 503,
+  outcome_unknown: 503,
+} as const;
+
+export type ErrorCode = keyof typeof errorCodes;
+
+/** Why a JSON number would not read back as it was written, if it would not. */
+export function numberFault(text: string): string | undefined {
+  const value = Number(text);
+  const shown = text.length > 40 ? `${text.slice(0, 37)}...` : text;
+  if (!Number.isFinite(value)) return `the number ${shown} is too large`;
+  if (Math.abs(value) <= Number.MAX_SAFE_INTEGER) return undefined;
+  const [written, kept] = [text, value.toExponential()].map(significantDigits);
+  // More digits than the integer has are a fraction, which a double rounds at any size.
+  const isInteger = (written?.length ?? 0) <= BigInt(Math.abs(value)).toString().length;
+  return isInteger && written !== kept ? `the integer ${shown} would be stored as ${value}` : undefined;
+}
+
+function significantDigits(text: string): string {
+  const digits = text.replace(/e.*/i, "").replace(/\D/g, "");
+  return digits.slice(digits.search(/[1-9]/), [...digits].findLastIndex((digit) => digit !== "0") + 1);
+}
