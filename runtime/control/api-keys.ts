@@ -1,0 +1,118 @@
+/** API keys. They are long and random, so a plain SHA-256 protects them, and only that is stored. */
+import { randomBytes, randomUUID } from "node:crypto";
+import { LRUCache } from "lru-cache";
+import { sha256 } from "../engine/chain.js";
+import type { EnvironmentName } from "../engine/environment.js";
+import { SetupError } from "../errors.js";
+import type { RecordChange, Space } from "../store/store.js";
+
+export type Scope = "read" | "write";
+
+export interface Owner {
+  readonly instance_id: string;
+  readonly environment: EnvironmentName;
+}
+
+export interface ApiKey extends Owner {
+  readonly id: string;
+  readonly name: string;
+  readonly scope: Scope;
+  readonly created_at: number;
+  readonly revoked_at?: number;
+}
+
+/** By hash. */
+const KEYS = "api_keys";
+/** From `<instance id>/<environment>/<key id>` to the hash. */
+const BY_OWNER = "api_keys_by_owner";
+/** From `<instance id>/<environment>` to the hash of the key that the operator's settings gave. */
+const CONFIGURED = "configured_api_keys";
+
+/** How long a node trusts what it has read about a key. */
+export const KEY_CACHE_MS = 1000;
+
+const ownerPath = ({ instance_id, environment }: Owner): string => `${instance_id}/${environment}`;
+
+export class ApiKeys {
+  readonly #system: Space;
+  readonly #cache = new LRUCache<string, { readonly key: ApiKey; readonly until: number }>({ max: 10_000 });
+
+  constructor(system: Space) {
+    this.#system = system;
+  }
+
+  /** The key, if it is known and in force. It comes at once if it was used within the last second. */
+  find(secret: string, now: number): ApiKey | undefined | Promise<ApiKey | undefined> {
+    const cached = this.#cache.get(secret);
+    if (cached && now < cached.until && now >= cached.until - KEY_CACHE_MS) return inForce(cached.key, now);
+    return this.#read(sha256(secret)).then((key) => {
+      if (key) this.#cache.set(secret, { key, until: now + KEY_CACHE_MS });
+      return key && inForce(key, now);
+    });
+  }
+
+  async create(owner: Owner, name: string, scope: Scope): Promise<{ key: ApiKey; secret: string }> {
+    const secret = `j17_0_${owner.environment}_${randomBytes(20).toString("hex")}`;
+    const key = newKey(owner, name, scope);
+    await this.#system.commit({ appends: [], records: additions(key, sha256(secret)) });
+    return { key, secret };
+  }
+
+  async hasAny(owner: Owner): Promise<boolean> {
+    const path = ownerPath(owner);
+    return (await this.#system.records(BY_OWNER, { after: `${path}/`, before: `${path}0`, limit: 1 })).length > 0;
+  }
+
+  /** Makes `secret` the owner's configured write key, in place of the last one. A revoked key stays revoked. */
+  async configure(owner: Owner, secret: string): Promise<ApiKey> {
+    checkSecret(secret, owner.environment);
+    const [hash, path] = [sha256(secret), ownerPath(owner)];
+    for (;;) {
+      const [existing, previousHash] = await Promise.all([this.#read(hash), this.#system.record(CONFIGURED, path)]);
+      if (existing && ownerPath(existing) !== path)
+        throw new SetupError("This API key belongs to another instance or environment.");
+      if (existing && previousHash === hash) return existing;
+
+      const key = existing ?? newKey(owner, "configured", "write");
+      const records: RecordChange[] = [
+        { collection: CONFIGURED, key: path, expect: previousHash ?? null, value: hash },
+      ];
+      if (!existing) records.push(...additions(key, hash));
+      const previous = previousHash === undefined ? undefined : await this.#read(previousHash);
+      if (previous && previousHash !== undefined && previous.revoked_at === undefined) {
+        records.push(
+          ...additions(previous, previousHash).map(({ collection, key }) => ({ collection, key, value: null })),
+        );
+      }
+      if (!(await this.#system.commit({ appends: [], records }))) continue;
+      this.#cache.clear();
+      return key;
+    }
+  }
+
+  async #read(hash: string): Promise<ApiKey | undefined> {
+    const stored = await this.#system.record(KEYS, hash);
+    return stored === undefined ? undefined : JSON.parse(stored);
+  }
+}
+
+const inForce = (key: ApiKey, now: number): ApiKey | undefined =>
+  now < (key.revoked_at ?? Infinity) * 1000 ? key : undefined;
+
+function newKey({ instance_id, environment }: Owner, name: string, scope: Scope): ApiKey {
+  return { id: randomUUID(), instance_id, environment, name, scope, created_at: Math.floor(Date.now() / 1000) };
+}
+
+function additions(key: ApiKey, hash: string): RecordChange[] {
+  return [
+    { collection: KEYS, key: hash, expect: null, value: JSON.stringify(key) },
+    { collection: BY_OWNER, key: `${ownerPath(key)}/${key.id}`, value: hash },
+  ];
+}
+
+function checkSecret(secret: string, environment: EnvironmentName): void {
+  if (!/^[!-~]{1,256}$/.test(secret)) throw new SetupError("An API key is up to 256 ASCII characters, without spaces.");
+  const named = /^j17_\d+_(prod|staging|test)_/.exec(secret)?.[1];
+  if (named && named !== environment)
+    throw new SetupError(`The API key is for ${named}, but the environment is ${environment}.`);
+}

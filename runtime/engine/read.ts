@@ -1,0 +1,51 @@
+/** The read path. It never answers with a state that is not durable, or older than a write that was acknowledged. */
+import type { Environment } from "./environment.js";
+import { aggregateOf } from "./ids.js";
+import { type View, viewOf } from "./live-aggregate.js";
+import { replay } from "./replay.js";
+
+export interface ReadOptions {
+  /** In Unix seconds. */
+  readonly at?: number | undefined;
+  readonly synchronous?: boolean | undefined;
+}
+
+/** An aggregate without events has a view too, whose head has length 0. It comes at once if it is in memory. */
+export function read(
+  environment: Environment,
+  type: string,
+  id: string,
+  { at, synchronous }: ReadOptions = {},
+): View | Promise<View> {
+  const { module, space, cache, exclusive } = environment;
+  const aggregate = aggregateOf(module, type);
+  const stream = `${type}:${id}`;
+  if (at !== undefined || synchronous)
+    return replay(space, stream, aggregate, at).then(({ state, head }) => viewOf(state, head));
+
+  const held = exclusive ? cache.peek(space, stream) : undefined;
+  if (!held?.aggregate.isReady(aggregate) || held.aggregate.pending) return readWhenDurable(environment, type, stream);
+  const view = held.aggregate.view();
+  cache.reweigh(held);
+  return view;
+}
+
+async function readWhenDurable(environment: Environment, type: string, stream: string): Promise<View> {
+  const held = environment.cache.hold(environment.space, stream);
+  const live = held.aggregate;
+  try {
+    if (!environment.exclusive) await live.refresh(aggregateOf(environment.module, type));
+    for (;;) {
+      const aggregate = aggregateOf(environment.module, type);
+      if (!live.isReady(aggregate)) {
+        await live.load(aggregate);
+        continue;
+      }
+      // Waiting for the writes to stop could take for ever. Waiting for the ones that this view holds cannot.
+      const view = live.view();
+      if (!live.pending || (await live.pending)) return view;
+    }
+  } finally {
+    environment.cache.release(held);
+  }
+}

@@ -1,0 +1,100 @@
+/** From stored events to state. */
+import { setImmediate } from "node:timers/promises";
+import type { CompiledAggregate, Event, HandlerFailure, State } from "../contract.js";
+import { ApiError } from "../errors.js";
+import { EMPTY_HEAD, type Head, type Space, type StoredEvent } from "../store/store.js";
+import { idAfter } from "./chain.js";
+
+const PAGE_SIZE = 1000;
+
+export interface Folded {
+  readonly state: State;
+  readonly head: Head;
+}
+
+export interface Replayed extends Folded {
+  /** The size of the events that were applied. */
+  readonly bytes: number;
+}
+
+export const isHandlerFailure = (error: unknown): error is HandlerFailure =>
+  error instanceof Error && error.name === "HandlerError";
+
+/** The events of a stream from the id `from` on, a page at a time. Other requests get a turn between pages. */
+export async function* pagesOf(
+  space: Space,
+  stream: string,
+  from: string,
+  limit = Infinity,
+): AsyncGenerator<StoredEvent[], void> {
+  for (let next = from, left = limit; ; await setImmediate()) {
+    const { items, more } = await space.read(stream, next, Math.min(left, PAGE_SIZE));
+    const last = items.at(-1);
+    if (last) yield items;
+    left -= items.length;
+    if (!last || !more || left === 0) return;
+    next = idAfter(last.id);
+  }
+}
+
+/**
+ * Applies what follows `base`, in place. Gives nothing if the stream does not pass through the base's head, which
+ * means that it was rewritten. With `until`, it stops before the first event of a later second.
+ */
+export async function replayFrom(
+  base: Folded,
+  space: Space,
+  stream: string,
+  aggregate: CompiledAggregate,
+  until = Infinity,
+): Promise<Replayed | undefined> {
+  let { state } = base;
+  let { length, id, hash } = base.head;
+  let bytes = 0;
+  for (;;) {
+    // Each page starts with the last event that was applied, so that a rewrite between pages shows too.
+    const { items, more } = await space.read(stream, id, PAGE_SIZE);
+    if (length > 0 && (items[0]?.hash !== hash || items[0].id !== id)) return undefined;
+    const fresh = length > 0 ? items.slice(1) : items;
+    // An event as large as a page would otherwise be read for ever.
+    const page = fresh.length === 0 && more ? await space.read(stream, idAfter(id), 1) : { items: fresh, more };
+    for (const stored of page.items) {
+      const event: Event = JSON.parse(stored.body);
+      if (event.metadata.timestamp > until) return { state, head: { length, id, hash }, bytes };
+      state = evolve(aggregate, state, event, stored.id);
+      ({ id, hash } = stored);
+      length++;
+      bytes += stored.body.length;
+    }
+    if (!page.more) return { state, head: { length, id, hash }, bytes };
+    await setImmediate();
+  }
+}
+
+/** Replays from the first event. */
+export async function replay(
+  space: Space,
+  stream: string,
+  aggregate: CompiledAggregate,
+  until?: number,
+): Promise<Replayed> {
+  for (;;) {
+    const replayed = await replayFrom({ state: {}, head: EMPTY_HEAD }, space, stream, aggregate, until);
+    if (replayed) return replayed;
+  }
+}
+
+function evolve(aggregate: CompiledAggregate, state: State, event: Event, id: string): State {
+  try {
+    return aggregate.evolve(state, event);
+  } catch (error) {
+    if (!isHandlerFailure(error)) throw error;
+    const { operation, location, path, message } = error;
+    const details = { key: event.key, stream_id: id, event_type: event.type, operation, location };
+    throw new ApiError(
+      "replay_failed",
+      `The spec cannot replay event ${id} (${event.type}) of ${event.key}: ${message}`,
+      { path, details },
+    );
+  }
+}

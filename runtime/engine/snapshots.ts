@@ -1,0 +1,22 @@
+/** Saved states. They only ever save time: each is tied to the reducers and the head that made it. */
+import type { Head, RecordChange, Space } from "../store/store.js";
+
+export interface Snapshot {
+  /** The state, as JSON. */
+  readonly json: string;
+  readonly head: Head;
+}
+
+const COLLECTION = "snapshots";
+
+export function saveSnapshot(stream: string, version: string, { json, head }: Snapshot): RecordChange {
+  return { collection: COLLECTION, key: stream, value: `${JSON.stringify({ version, ...head })}\n${json}` };
+}
+
+export async function loadSnapshot(space: Space, stream: string, version: string): Promise<Snapshot | undefined> {
+  const value = await space.record(COLLECTION, stream);
+  if (value === undefined) return undefined;
+  const lineEnd = value.indexOf("\n");
+  const { version: madeBy, ...head }: Head & { version: string } = JSON.parse(value.slice(0, lineEnd));
+  return madeBy === version ? { json: value.slice(lineEnd + 1), head } : undefined;
+}

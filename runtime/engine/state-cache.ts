@@ -1,0 +1,70 @@
+import { LRUCache } from "lru-cache";
+import type { Space } from "../store/store.js";
+import { LiveAggregate } from "./live-aggregate.js";
+
+export const DEFAULT_CACHE_BYTES = 128 * 1024 * 1024;
+
+/** A state is held as objects, and up to twice as JSON. */
+const BYTES_PER_JSON_BYTE = 4;
+const BYTES_PER_AGGREGATE = 1024;
+
+export interface Held {
+  readonly key: string;
+  readonly aggregate: LiveAggregate;
+  holders: number;
+  weight: number;
+}
+
+/**
+ * The aggregates in memory, across all environments. One that is held outlives its eviction: a second copy, loaded
+ * while the first had commits on their way, would be stale.
+ */
+export class StateCache {
+  readonly #recent: LRUCache<string, Held>;
+  readonly #evicted = new Map<string, Held>();
+  readonly #maxWeight: number;
+
+  constructor(bytes: number) {
+    this.#maxWeight = Math.ceil(bytes / 2);
+    this.#recent = new LRUCache({
+      maxSize: bytes,
+      sizeCalculation: (held) => held.weight,
+      dispose: (held, key, reason) => {
+        if (reason === "evict" && held.holders > 0) this.#evicted.set(key, held);
+      },
+    });
+  }
+
+  /** For use within one turn of the event loop. */
+  peek(space: Space, stream: string): Held | undefined {
+    return this.#recent.get(`${space.name} ${stream}`);
+  }
+
+  hold(space: Space, stream: string): Held {
+    const key = `${space.name} ${stream}`;
+    const known = this.#recent.get(key) ?? this.#evicted.get(key);
+    const held = known ?? {
+      key,
+      aggregate: new LiveAggregate(space, stream),
+      holders: 0,
+      weight: Math.min(BYTES_PER_AGGREGATE, this.#maxWeight),
+    };
+    held.holders++;
+    if (!known) this.#recent.set(key, held);
+    return held;
+  }
+
+  release(held: Held): void {
+    held.holders--;
+    const wasEvicted = this.#evicted.size > 0 && this.#evicted.delete(held.key);
+    this.reweigh(held, wasEvicted);
+  }
+
+  reweigh(held: Held, always = false): void {
+    const weight = Math.min(BYTES_PER_AGGREGATE + BYTES_PER_JSON_BYTE * held.aggregate.size, this.#maxWeight);
+    if (!always && Math.abs(weight - held.weight) < held.weight / 4) return;
+    this.#recent.delete(held.key);
+    held.weight = weight;
+    this.#recent.set(held.key, held);
+  }
+}

@@ -1,0 +1,162 @@
+/**
+ * The write path. A transaction's body is synchronous, so nothing else touches an aggregate while it runs and no lock
+ * is needed. It works on live states, and its commit expects the heads that it saw.
+ */
+import { setTimeout } from "node:timers/promises";
+import type { CompiledAggregate, Event, State } from "../contract.js";
+import { ApiError } from "../errors.js";
+import type { Append, Head, RecordChange, StoredEvent } from "../store/store.js";
+import { link, nextTime } from "./chain.js";
+import type { NewEvent, NewMetadata } from "./envelope.js";
+import type { Environment } from "./environment.js";
+import { aggregateOf } from "./ids.js";
+import type { LiveAggregate } from "./live-aggregate.js";
+import { isHandlerFailure } from "./replay.js";
+import type { Held } from "./state-cache.js";
+
+/** An aggregate that a transaction has opened. */
+export interface Opened extends Append {
+  readonly type: string;
+  readonly aggregate: CompiledAggregate;
+  readonly live: LiveAggregate;
+  readonly events: StoredEvent[];
+  bytes: number;
+}
+
+/** Unwinds a body that opened an aggregate which is not in memory. The body runs again once it is. */
+class NotLoaded {
+  readonly loading: Promise<void>;
+
+  constructor(loading: Promise<void>) {
+    this.loading = loading;
+  }
+}
+
+export class Transaction {
+  readonly opened: Opened[] = [];
+  readonly records: RecordChange[] = [];
+  readonly #environment: Environment;
+  readonly #held: Held[];
+  readonly #now = Date.now();
+
+  constructor(environment: Environment, held: Held[]) {
+    this.#environment = environment;
+    this.#held = held;
+  }
+
+  /** Open every aggregate before the first append: a body that has to wait for one is undone. */
+  open(type: string, id: string): Opened {
+    const stream = `${type}:${id}`;
+    const known = this.opened.find((opened) => opened.stream === stream);
+    if (known) return known;
+    const { cache, space, module } = this.#environment;
+    const aggregate = aggregateOf(module, type);
+    let held = this.#held.find((each) => each.aggregate.stream === stream);
+    if (!held) {
+      held = cache.hold(space, stream);
+      this.#held.push(held);
+    }
+    const live = held.aggregate;
+    if (!live.isReady(aggregate)) throw new NotLoaded(live.load(aggregate));
+    const opened = { type, stream, aggregate, live, expect: live.head, events: [], bytes: 0 };
+    this.opened.push(opened);
+    return opened;
+  }
+
+  /** Runs the event's guards and its handler, and gives its stream id. */
+  append(opened: Opened, { type, data, index }: NewEvent, metadata: NewMetadata): string {
+    const { live, aggregate, stream } = opened;
+    const time = nextTime(live.head, this.#now);
+    const event: Event = { key: stream, type, data, metadata: { ...metadata, timestamp: Math.floor(time / 1000) } };
+    const state: State = live.state ?? {};
+    const refusal = aggregate.events.get(type)?.guard?.(state, event);
+    if (refusal) throw new ApiError({ guard: refusal.code }, refusal.message, { event_index: index });
+
+    const stored = link(live.head, JSON.stringify(event), time);
+    opened.events.push(stored);
+    try {
+      live.state = aggregate.evolve(state, event);
+    } catch (error) {
+      if (!isHandlerFailure(error)) throw error;
+      const { operation, location, path, message } = error;
+      const extras = { path, event_index: index, details: { operation, location } };
+      throw new ApiError("handler_failed", `The handler of ${opened.type}.${type} failed at ${message}`, extras);
+    }
+    live.head = { length: live.head.length + 1, id: stored.id, hash: stored.hash };
+    opened.bytes += stored.body.length;
+    return stored.id;
+  }
+
+  commit(): Promise<boolean> {
+    for (const { live, aggregate, bytes } of this.opened) {
+      const snapshot = live.grow(bytes, aggregate);
+      if (snapshot) this.records.push(snapshot);
+    }
+    const appends = this.opened.map(({ stream, expect, events }) => ({ stream, expect, events }));
+    const committed = this.#environment.space.commit({ appends, records: this.records });
+    for (const { live } of this.opened) live.follow(committed);
+    return committed;
+  }
+
+  abandon(): void {
+    for (const { live, events } of this.opened) if (events.length > 0) live.drop();
+  }
+}
+
+export interface Attempts<Result> {
+  /** How many commits may lose a race before the caller gets a conflict. */
+  readonly limit: number;
+  /** Asked after a lost race and before a refusal: has this very request been done by another? */
+  readonly outcomeElsewhere?: (() => Promise<Result | undefined>) | undefined;
+}
+
+/** Runs `body` until its commit is durable. What it throws is a refusal, and is passed on once it is sure to be just. */
+export async function transact<Result>(
+  environment: Environment,
+  body: (transaction: Transaction) => Result,
+  attempts: Attempts<Result>,
+): Promise<Result> {
+  const held: Held[] = [];
+  let isCurrent = environment.exclusive;
+  try {
+    for (let lost = 0; ; ) {
+      const transaction = new Transaction(environment, held);
+      let outcome: { result: Result; committed: Promise<boolean> } | { refusal: unknown };
+      try {
+        outcome = { result: body(transaction), committed: transaction.commit() };
+      } catch (error) {
+        transaction.abandon();
+        outcome = { refusal: error };
+      }
+
+      if ("committed" in outcome) {
+        if (await outcome.committed) return outcome.result;
+        const elsewhere = await attempts.outcomeElsewhere?.();
+        if (elsewhere !== undefined) return elsewhere;
+        if (++lost >= attempts.limit) throw await contention(transaction);
+        if (lost > 1) await setTimeout(Math.random() * Math.min(2 ** lost, 50));
+      } else if (outcome.refusal instanceof NotLoaded) await outcome.refusal.loading;
+      else if (!isCurrent) {
+        // Another node may have written what would let this pass.
+        await Promise.all(transaction.opened.map(({ live, aggregate }) => live.refresh(aggregate)));
+        isCurrent = true;
+      } else if ((await Promise.all(transaction.opened.map(({ live }) => live.pending ?? true))).every(Boolean)) {
+        const elsewhere = await attempts.outcomeElsewhere?.();
+        if (elsewhere === undefined) throw outcome.refusal;
+        return elsewhere;
+      }
+    }
+  } finally {
+    for (const each of held) environment.cache.release(each);
+  }
+}
+
+export function conflict(expected: number, actual: number): ApiError {
+  const message = `Concurrent write detected. Stream has ${actual} events, expected ${expected}.`;
+  return new ApiError("conflict", message, { details: { expected, actual } });
+}
+
+async function contention({ opened: [first] }: Transaction): Promise<ApiError> {
+  const actual: Head | undefined = await first?.live.space.head(first.stream);
+  return conflict(first?.expect.length ?? 0, actual?.length ?? 0);
+}

@@ -1,0 +1,114 @@
+/** Writing events and reading aggregates. */
+import type { Context, Hono } from "hono";
+import type { Scope } from "../control/api-keys.js";
+import { idAfter } from "../engine/chain.js";
+import type { Environment } from "../engine/environment.js";
+import { aggregateOf, normaliseId } from "../engine/ids.js";
+import type { View } from "../engine/live-aggregate.js";
+import { read } from "../engine/read.js";
+import { pagesOf } from "../engine/replay.js";
+import { write } from "../engine/write.js";
+import { ApiError } from "../errors.js";
+import { EMPTY_HEAD, type StoredEvent } from "../store/store.js";
+import { readJson } from "./body.js";
+import { queryFlag, queryInteger, queryPageSize, readStreamId } from "./query.js";
+import { type ResponseHeaders, reply, replyInChunks } from "./reply.js";
+
+export type DataHandler = (
+  context: Context,
+  environment: Environment,
+  headers: ResponseHeaders,
+) => Response | Promise<Response>;
+
+/** Wraps a handler in authentication, rate limits and error handling. */
+export type Guarded = (scope: Scope, handler: DataHandler) => (context: Context) => Response | Promise<Response>;
+
+export function addDataRoutes(app: Hono, guarded: Guarded): void {
+  app.post("/:type/:id/:event", guarded("write", writeEvents(false)));
+  app.post("/:type/:id", guarded("write", writeEvents(true)));
+  app.get("/:type/:id/length", guarded("read", readLength));
+  app.get("/:type/:id/events", guarded("read", readEvents));
+  app.get("/:type/:id", guarded("read", readState));
+  app.get("/:type", guarded("read", listAggregates));
+}
+
+const param = (context: Context, name: string): string => context.req.param(name) ?? "";
+
+function streamOf(context: Context, { module }: Environment): string {
+  const type = param(context, "type");
+  return `${type}:${normaliseId(module, type, param(context, "id"))}`;
+}
+
+const writeEvents =
+  (isBatch: boolean): DataHandler =>
+  async (context, environment, headers) => {
+    const idempotencyKey = context.req.header("x-idempotency-key");
+    if (idempotencyKey !== undefined && !/^[ -~]{1,255}$/.test(idempotencyKey)) {
+      throw new ApiError("invalid_request", "X-Idempotency-Key must be 1 to 255 printable ASCII characters");
+    }
+    const { text, value: body } = await readJson(context);
+    const event = isBatch ? undefined : param(context, "event");
+    const request = { type: param(context, "type"), id: param(context, "id"), event, text, body, idempotencyKey };
+    const { json, isReplay } = await write(environment, request);
+    if (isReplay) headers["x-idempotency-replayed"] = "true";
+    return reply(json, headers, 201);
+  };
+
+const stateMembers = ({ json, head, createdAt, updatedAt }: View): string =>
+  `"data":${json},"metadata":{"length":${head.length},"created_at":${createdAt},"updated_at":${updatedAt}}`;
+
+function replyWithState(view: View, headers: ResponseHeaders): Response {
+  if (view.head.length === 0) throw new ApiError("aggregate_not_found", "Aggregate not found");
+  return reply(`{"ok":true,${stateMembers(view)}}`, headers);
+}
+
+const readState: DataHandler = (context, environment, headers) => {
+  const type = param(context, "type");
+  const id = normaliseId(environment.module, type, param(context, "id"));
+  const options = context.req.url.includes("?")
+    ? { at: queryInteger(context, "at", 0, "a time in Unix seconds"), synchronous: queryFlag(context, "synchronous") }
+    : undefined;
+  const view = read(environment, type, id, options);
+  return view instanceof Promise ? view.then((ready) => replyWithState(ready, headers)) : replyWithState(view, headers);
+};
+
+const readLength: DataHandler = async (context, environment, headers) => {
+  const { length } = await environment.space.head(streamOf(context, environment));
+  return reply(`{"ok":true,"length":${length}}`, headers);
+};
+
+/** The stored bytes go out as they are, with the id put in front. */
+export const eventJson = ({ id, body }: StoredEvent): string => `{"stream_id":"${id}",${body.slice(1)}`;
+
+const readEvents: DataHandler = (context, environment, headers) => {
+  const stream = streamOf(context, environment);
+  const start = readStreamId("start", context.req.query("start")) ?? EMPTY_HEAD.id;
+  const count = queryPageSize(context, "count", 100, 1000);
+  async function* chunks(): AsyncGenerator<string, void> {
+    let separator = "";
+    yield '{"ok":true,"events":[';
+    for await (const page of pagesOf(environment.space, stream, idAfter(start), count)) {
+      yield separator + page.map(eventJson).join(",");
+      separator = ",";
+    }
+    yield "]}";
+  }
+  return replyInChunks(chunks(), headers);
+};
+
+const listAggregates: DataHandler = async (context, environment, headers) => {
+  const type = param(context, "type");
+  aggregateOf(environment.module, type);
+  const limit = queryPageSize(context, "limit", 50, 200);
+  const [resolve, synchronous] = [queryFlag(context, "resolve"), queryFlag(context, "synchronous")];
+  const found = await environment.space.list(type, { after: context.req.query("cursor"), limit: limit + 1 });
+  const ids = found.slice(0, limit);
+  const cursor = found.length > limit ? `,"cursor":${JSON.stringify(ids.at(-1))}` : "";
+  if (!resolve) return reply(`{"ok":true,"data":${JSON.stringify(ids)}${cursor}}`, headers);
+  const items = await Promise.all(
+    ids.map(
+      async (id) => `{"id":${JSON.stringify(id)},${stateMembers(await read(environment, type, id, { synchronous }))}}`,
+    ),
+  );
+  return reply(`{"ok":true,"data":[${items.join(",")}]${cursor}}`, headers);
+};

@@ -1,0 +1,7 @@
+export {
+  createRuntime,
+  type LoadedEnvironment,
+  type LoadOptions,
+  type Runtime,
+  type RuntimeOptions,
+} from "./runtime.js";

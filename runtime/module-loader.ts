@@ -1,0 +1,34 @@
+import { readFile } from "node:fs/promises";
+import { join } from "node:path";
+import { type CompiledModule, MODULE_EXPORT, MODULE_FILE, MODULE_FORMAT } from "./contract.js";
+import { messageOf, SetupError } from "./errors.js";
+
+export async function readModule(folder: string): Promise<string> {
+  try {
+    return await readFile(join(folder, MODULE_FILE), "utf8");
+  } catch (error) {
+    const { code } = error as NodeJS.ErrnoException;
+    const reason = code === "ENOENT" || code === "ENOTDIR" ? `it has no ${MODULE_FILE}` : messageOf(error);
+    throw new SetupError(`${folder} is not a compiled spec: ${reason}. Make one with "j17 spec compile".`);
+  }
+}
+
+/** Node never unloads what it has imported, so the module is run as a function body, which can be collected. */
+export function evaluateModule(source: string): CompiledModule {
+  const [text, ending] = [source.trimEnd(), MODULE_EXPORT.trimEnd()];
+  const damaged = (reason: string): SetupError =>
+    new SetupError(`${MODULE_FILE} is damaged (${reason}). Compile the spec again.`);
+  if (!text.endsWith(ending)) throw damaged("its last line is missing");
+  let module: CompiledModule;
+  try {
+    module = new Function(`"use strict";${text.slice(0, -ending.length)}return compiled.default;`)();
+  } catch (error) {
+    throw damaged(messageOf(error));
+  }
+  if (module.format !== MODULE_FORMAT) {
+    throw new SetupError(
+      `${MODULE_FILE} has format ${module.format}, and this version of j17 runs format ${MODULE_FORMAT}. Compile the spec with this version.`,
+    );
+  }
+  return module;
+}

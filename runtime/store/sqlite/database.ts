@@ -1,0 +1,94 @@
+/** The files of a data folder, and their layout. */
+import { mkdirSync } from "node:fs";
+import { join } from "node:path";
+import Sqlite, { type Database } from "better-sqlite3";
+import { messageOf, SetupError } from "../../errors.js";
+import { STORE_FORMAT } from "../store.js";
+
+const SCHEMA = `
+  CREATE TABLE spaces (
+    id   INTEGER PRIMARY KEY,
+    name TEXT NOT NULL UNIQUE
+  ) STRICT;
+
+  -- A stream's head is its last event, so an append changes nothing here.
+  CREATE TABLE streams (
+    id    INTEGER PRIMARY KEY,
+    space INTEGER NOT NULL,
+    type  TEXT NOT NULL,
+    name  TEXT NOT NULL,
+    UNIQUE (space, type, name)
+  ) STRICT;
+
+  -- The feed is this table in the order of position. The stream id is ms-seq, and number counts within the stream.
+  CREATE TABLE events (
+    space    INTEGER NOT NULL,
+    position INTEGER NOT NULL,
+    stream   INTEGER NOT NULL,
+    number   INTEGER NOT NULL,
+    ms       INTEGER NOT NULL,
+    seq      INTEGER NOT NULL,
+    hash     TEXT NOT NULL,
+    body     TEXT NOT NULL
+  ) STRICT;
+  CREATE UNIQUE INDEX events_in_feed ON events (space, position);
+  CREATE UNIQUE INDEX events_in_stream ON events (stream, ms, seq);
+
+  CREATE TABLE records (
+    space      INTEGER NOT NULL,
+    collection TEXT NOT NULL,
+    key        TEXT NOT NULL,
+    expires_at INTEGER,
+    value      TEXT NOT NULL,
+    UNIQUE (space, collection, key)
+  ) STRICT;
+  CREATE INDEX records_by_expiry ON records (expires_at) WHERE expires_at IS NOT NULL;
+`;
+
+export const databaseFile = (folder: string): string => join(folder, "j17.sqlite");
+
+export function connect(file: string): Database {
+  const database = new Sqlite(file);
+  database.pragma("synchronous = FULL");
+  // On macOS, fsync alone leaves data in the drive's cache.
+  database.pragma("fullfsync = ON");
+  return database;
+}
+
+/** Takes the folder for this process, until the lock is closed or the process ends in any way. */
+export function lockFolder(folder: string): Database {
+  let lock: Database | undefined;
+  try {
+    mkdirSync(folder, { recursive: true, mode: 0o700 });
+    lock = new Sqlite(join(folder, "lock"), { timeout: 0 });
+    lock.pragma("journal_mode = MEMORY");
+    lock.exec("BEGIN EXCLUSIVE");
+    return lock;
+  } catch (error) {
+    lock?.close();
+    if ((error as { code?: string }).code !== "SQLITE_BUSY")
+      throw new SetupError(`Cannot use ${folder} for data: ${messageOf(error)}`);
+    throw new SetupError(`Another j17 process is using the data folder ${folder}. Stop it, or choose another folder.`);
+  }
+}
+
+/** Opens the folder's database, and creates it if it is new. */
+export function openDatabase(folder: string): Database {
+  const file = databaseFile(folder);
+  let database: Database | undefined;
+  try {
+    database = connect(file);
+    const format = database.pragma("user_version", { simple: true }) as number;
+    if (format > STORE_FORMAT) {
+      throw new Error(
+        `it has format ${format}, and this version of j17 reads up to format ${STORE_FORMAT}. Upgrade j17.`,
+      );
+    }
+    database.pragma("journal_mode = WAL");
+    if (format === 0) database.exec(`BEGIN; ${SCHEMA} PRAGMA user_version = ${STORE_FORMAT}; COMMIT;`);
+    return database;
+  } catch (error) {
+    database?.close();
+    throw new SetupError(`Cannot open ${file}: ${messageOf(error)}`);
+  }
+}

@@ -1,0 +1,84 @@
+/** The queries. Those of the main thread see a transaction only once it is synced. */
+import type { Database } from "better-sqlite3";
+import {
+  EMPTY_HEAD,
+  type FeedEvent,
+  type Head,
+  type KeyRange,
+  MAX_PAGE_BYTES,
+  type Page,
+  type StoredEvent,
+  type StoredRecord,
+  splitId,
+  splitStream,
+} from "../store.js";
+
+const SPACE = "(SELECT id FROM spaces WHERE name = ?)";
+const STREAM = `(SELECT id FROM streams WHERE space = ${SPACE} AND type = ? AND name = ?)`;
+
+/** A blob sorts after all text. */
+const NO_UPPER_BOUND = Buffer.alloc(0);
+
+function pageOf<Item extends StoredEvent>(rows: Iterable<Item>, limit: number): Page<Item> {
+  const items: Item[] = [];
+  let size = 0;
+  for (const row of rows) {
+    items.push(row);
+    size += row.body.length;
+    if (size >= MAX_PAGE_BYTES) return { items, more: true };
+  }
+  return { items, more: items.length === limit };
+}
+
+export interface Reader {
+  head(space: string, stream: string): Head;
+  read(space: string, stream: string, from: string, limit: number): Page<StoredEvent>;
+  list(space: string, type: string, range: KeyRange): string[];
+  feed(space: string, after: number, limit: number): Page<FeedEvent>;
+  position(space: string): number;
+  record(space: string, collection: string, key: string): string | undefined;
+  records(space: string, collection: string, range: KeyRange): StoredRecord[];
+}
+
+export function createReader(database: Database): Reader {
+  const head = database.prepare<unknown[], Head>(`
+    SELECT number AS length, ms || '-' || seq AS id, hash FROM events
+    WHERE stream = ${STREAM}
+    ORDER BY ms DESC, seq DESC LIMIT 1`);
+  const read = database.prepare<unknown[], StoredEvent>(`
+    SELECT ms || '-' || seq AS id, hash, body FROM events
+    WHERE stream = ${STREAM} AND (ms, seq) >= (?, ?)
+    ORDER BY ms, seq LIMIT ?`);
+  const list = database.prepare<unknown[], string>(`
+    SELECT name FROM streams
+    WHERE space = ${SPACE} AND type = ? AND name > ? AND name < ?
+    ORDER BY name LIMIT ?`);
+  const feed = database.prepare<unknown[], FeedEvent>(`
+    SELECT position, type || ':' || name AS stream, ms || '-' || seq AS id, hash, body
+    FROM events JOIN streams ON streams.id = events.stream
+    WHERE events.space = ${SPACE} AND position > ?
+    ORDER BY position LIMIT ?`);
+  const position = database.prepare<unknown[], number | null>(
+    `SELECT max(position) FROM events WHERE space = ${SPACE}`,
+  );
+  const record = database.prepare<unknown[], string>(`
+    SELECT value FROM records
+    WHERE space = ${SPACE} AND collection = ? AND key = ? AND (expires_at IS NULL OR expires_at > ?)`);
+  const records = database.prepare<unknown[], StoredRecord>(`
+    SELECT key, value FROM records
+    WHERE space = ${SPACE} AND collection = ? AND key > ? AND key < ? AND expires_at IS NULL
+    ORDER BY key LIMIT ?`);
+  for (const statement of [list, position, record]) statement.pluck();
+
+  const bounds = ({ after = "", before, limit }: KeyRange): unknown[] => [after, before ?? NO_UPPER_BOUND, limit];
+  return {
+    head: (space, stream) => head.get(space, ...splitStream(stream)) ?? EMPTY_HEAD,
+    read: (space, stream, from, limit) =>
+      pageOf(read.iterate(space, ...splitStream(stream), ...splitId(from), limit), limit),
+    list: (space, type, range) => list.all(space, type, ...bounds(range)),
+    feed: (space, after, limit) => pageOf(feed.iterate(space, after, limit), limit),
+    position: (space) => position.get(space) ?? 0,
+    record: (space, collection, key) => record.get(space, collection, key, Date.now()),
+    records: (space, collection, range) => records.all(space, collection, ...bounds(range)),
+  };
+}

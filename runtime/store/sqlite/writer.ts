@@ -1,0 +1,122 @@
+/** Applies groups of commits, each group in one transaction. It is the database's only writer. */
+import type { Database } from "better-sqlite3";
+import { LRUCache } from "lru-cache";
+import { messageOf } from "../../errors.js";
+import { type Commit, EMPTY_HEAD, type Head, isSameHead, type RecordChange, splitId, splitStream } from "../store.js";
+import { createReader } from "./reader.js";
+
+export interface SpaceCommit extends Commit {
+  readonly space: string;
+}
+
+export type GroupResult =
+  { readonly committed: boolean[] } | { readonly failure: string; readonly rolledBack: boolean };
+
+interface SpaceRow {
+  readonly id: number;
+  readonly name: string;
+  position: number;
+}
+
+interface StreamRow {
+  id: number | undefined;
+  head: Head;
+}
+
+export function createWriter(database: Database): (group: readonly SpaceCommit[]) => GroupResult {
+  const reader = createReader(database);
+  const sql = {
+    begin: database.prepare("BEGIN IMMEDIATE"),
+    commit: database.prepare("COMMIT"),
+    space: database
+      .prepare<[string], number>(
+        "INSERT INTO spaces (name) VALUES (?) ON CONFLICT DO UPDATE SET name = name RETURNING id",
+      )
+      .pluck(),
+    stream: database
+      .prepare<unknown[], number>("SELECT id FROM streams WHERE space = ? AND type = ? AND name = ?")
+      .pluck(),
+    addStream: database.prepare("INSERT INTO streams (space, type, name) VALUES (?, ?, ?)"),
+    addEvent: database.prepare(
+      "INSERT INTO events (space, position, stream, number, ms, seq, hash, body) VALUES (?, ?, ?, ?, ?, ?, ?, ?)",
+    ),
+    putRecord: database.prepare(`
+      INSERT INTO records (space, collection, key, expires_at, value) VALUES (?, ?, ?, ?, ?)
+      ON CONFLICT DO UPDATE SET expires_at = excluded.expires_at, value = excluded.value`),
+    deleteRecord: database.prepare("DELETE FROM records WHERE space = ? AND collection = ? AND key = ?"),
+    sweep: database.prepare(
+      "DELETE FROM records WHERE rowid IN (SELECT rowid FROM records WHERE expires_at <= ? LIMIT ?)",
+    ),
+  };
+  const spaces = new Map<string, SpaceRow>();
+  const streams = new LRUCache<string, StreamRow>({ max: 20_000 });
+
+  function spaceRow(name: string): SpaceRow {
+    const row = spaces.get(name) ?? { id: Number(sql.space.get(name)), name, position: reader.position(name) };
+    spaces.set(name, row);
+    return row;
+  }
+
+  function streamRow(space: SpaceRow, stream: string): StreamRow {
+    const key = `${space.id} ${stream}`;
+    let row = streams.get(key);
+    if (!row) {
+      const id = sql.stream.get(space.id, ...splitStream(stream));
+      row = { id, head: id === undefined ? EMPTY_HEAD : reader.head(space.name, stream) };
+      streams.set(key, row);
+    }
+    return row;
+  }
+
+  function changeRecord(space: SpaceRow, { collection, key, value, ttlMs }: RecordChange): void {
+    if (value === null) sql.deleteRecord.run(space.id, collection, key);
+    else if (value !== undefined)
+      sql.putRecord.run(space.id, collection, key, ttlMs === undefined ? null : Date.now() + ttlMs, value);
+  }
+
+  /** Checks everything before it writes anything, so a conflict needs no rollback and spares its neighbours. */
+  function apply({ space: name, appends, records }: SpaceCommit): boolean {
+    const space = spaceRow(name);
+    const holds =
+      appends.every(({ stream, expect }) => isSameHead(streamRow(space, stream).head, expect)) &&
+      records.every(
+        ({ collection, key, expect }) =>
+          expect === undefined || (reader.record(name, collection, key) ?? null) === expect,
+      );
+    if (!holds) return false;
+
+    for (const { stream, events } of appends) {
+      const row = streamRow(space, stream);
+      for (const { id, hash, body } of events) {
+        row.id ??= Number(sql.addStream.run(space.id, ...splitStream(stream)).lastInsertRowid);
+        row.head = { length: row.head.length + 1, id, hash };
+        const [ms, sequence] = splitId(id);
+        sql.addEvent.run(space.id, ++space.position, row.id, row.head.length, ms, sequence, hash, body);
+      }
+    }
+    for (const change of records) changeRecord(space, change);
+    return true;
+  }
+
+  return (group) => {
+    let isCommitting = false;
+    try {
+      sql.begin.run();
+      const committed = group.map(apply);
+      // Expired records go faster than new ones can come.
+      sql.sweep.run(Date.now(), 100 + 2 * group.length);
+      isCommitting = true;
+      sql.commit.run();
+      return { committed };
+    } catch (error) {
+      spaces.clear();
+      streams.clear();
+      if (database.inTransaction) database.exec("ROLLBACK");
+      // A sync that failed may still have reached the disk. A disk that is full took no commit record.
+      return {
+        failure: messageOf(error),
+        rolledBack: !isCommitting || (error as { code?: string }).code === "SQLITE_FULL",
+      };
+    }
+  };
+}

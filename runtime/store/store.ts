@@ -1,0 +1,118 @@
+/**
+ * What the runtime needs from a database. It knows no feature: it has streams, a feed and records, in spaces that
+ * share nothing. A failure is an `ApiError`: `unavailable` if nothing was written, or else `outcome_unknown`.
+ */
+
+/** Rises when stored data changes its layout. A store refuses data of a higher one. */
+export const STORE_FORMAT = 1;
+
+/** Where a stream ends. A rewrite keeps the length, so heads are told apart by id and hash. */
+export interface Head {
+  readonly length: number;
+  readonly id: string;
+  readonly hash: string;
+}
+
+export const EMPTY_HEAD: Head = { length: 0, id: "0-0", hash: "" };
+
+export const isSameHead = (a: Head, b: Head): boolean => a.hash === b.hash && a.id === b.id;
+
+export interface StoredEvent {
+  /** `<ms>-<seq>`, rising within its stream. */
+  readonly id: string;
+  readonly hash: string;
+  /** The event's JSON, exactly as it was hashed. */
+  readonly body: string;
+}
+
+export interface FeedEvent extends StoredEvent {
+  /** Counts the space's events from 1, in the order of their commits. */
+  readonly position: number;
+  readonly stream: string;
+}
+
+/** Without events, an append only asserts the head. */
+export interface Append {
+  /** `<type>:<id>` */
+  readonly stream: string;
+  readonly expect: Head;
+  readonly events: readonly StoredEvent[];
+}
+
+/** A record's version is its value: a change names the value that it replaces. */
+export interface RecordChange {
+  readonly collection: string;
+  readonly key: string;
+  /** Null for a record that must not exist. Without it, the change is unconditional. */
+  readonly expect?: string | null | undefined;
+  /** Null deletes. Without it, the change only asserts `expect`. */
+  readonly value?: string | null | undefined;
+  /** The record vanishes after this long, by the store's clock. Such records are not listed. */
+  readonly ttlMs?: number | undefined;
+}
+
+/** All of it happens, or none. It names each stream and each record at most once. */
+export interface Commit {
+  readonly appends: readonly Append[];
+  readonly records: readonly RecordChange[];
+}
+
+export interface StoredRecord {
+  readonly key: string;
+  readonly value: string;
+}
+
+/** Keys are ordered by their UTF-8 bytes, and both bounds are exclusive. */
+export interface KeyRange {
+  readonly after?: string | undefined;
+  readonly before?: string | undefined;
+  readonly limit: number;
+}
+
+/** A page of events ends early once it holds this much. */
+export const MAX_PAGE_BYTES = 4 * 1024 * 1024;
+
+export interface Page<Item> {
+  readonly items: Item[];
+  /** Whether the page ended because of `limit` or its size, so that more may follow. */
+  readonly more: boolean;
+}
+
+export interface Space {
+  readonly name: string;
+  head(stream: string): Promise<Head>;
+  /** The events whose ids are `from` or later. */
+  read(stream: string, from: string, limit: number): Promise<Page<StoredEvent>>;
+  /** The ids of a type's streams. */
+  list(type: string, range: KeyRange): Promise<string[]>;
+  feed(after: number, limit: number): Promise<Page<FeedEvent>>;
+  /** The position of the feed's last event. */
+  position(): Promise<number>;
+  record(collection: string, key: string): Promise<string | undefined>;
+  records(collection: string, range: KeyRange): Promise<StoredRecord[]>;
+  /**
+   * Resolves once the commit is durable, or to false if one of its expectations did not hold.
+   * Commits are decided in the order of the calls, so one may expect the head that the one before it will leave.
+   */
+  commit(commit: Commit): Promise<boolean>;
+}
+
+export interface Store {
+  /** No other process writes to it, so what this one has cached cannot be stale. */
+  readonly exclusive: boolean;
+  space(name: string): Space;
+  /** Why writes would fail now, if they would. */
+  trouble(): Promise<string | undefined>;
+  /** Finishes the commits that are waiting. */
+  close(): Promise<void>;
+}
+
+export function splitStream(stream: string): [type: string, id: string] {
+  const colon = stream.indexOf(":");
+  return [stream.slice(0, colon), stream.slice(colon + 1)];
+}
+
+export function splitId(id: string): [ms: number, sequence: number] {
+  const dash = id.indexOf("-");
+  return [Number(id.slice(0, dash)), Number(id.slice(dash + 1))];
+}
