@@ -1,0 +1,55 @@
+import type { Command } from "commander";
+import { builder } from "../build.js";
+import { addListenOptions, type ListenFlags, option } from "../options.js";
+import { writeOutput } from "../output-folder.js";
+import { defaultOutput } from "../spec-file.js";
+import { watch } from "../watch.js";
+
+interface Flags extends ListenFlags {
+  readonly out?: string;
+}
+
+export function addDev(program: Command): void {
+  const dev = program
+    .command("dev")
+    .description("compile a spec, serve it as the test environment, and reload on save")
+    .argument("<spec>", "the spec's file");
+  addListenOptions(dev)
+    .addOption(option("--out <dir>", "where to write the client (default: generated/<name>)"))
+    .action(run);
+}
+
+async function run(file: string, flags: Flags): Promise<void> {
+  const { out = defaultOutput(file), instance } = flags;
+  const build = builder(file, {});
+  const first = await build();
+  if (!first?.ok) {
+    process.exitCode = 1;
+    return;
+  }
+  await writeOutput(out, first.files);
+
+  const { createRuntime } = await import("../../runtime/index.js");
+  const { closingOnFailure, listen, listeningJson } = await import("../listen.js");
+  const { welcome } = await import("../welcome.js");
+  const runtime = await createRuntime({ data: flags.data, rateLimit: "off" });
+  await closingOnFailure(runtime, async () => {
+    const apiKey = process.env.J17_API_KEY || undefined;
+    const loaded = await runtime.load({ compiled: first.files, instance, environment: "test", apiKey });
+    const url = await listen(runtime, flags, () => stopWatching());
+    const stopWatching = watch(file, async () => {
+      const next = await build();
+      if (!next) return;
+      if (!next.ok) return console.error("Still serving the last spec that compiled.");
+      await writeOutput(out, next.files);
+      await runtime.load({ compiled: next.files, instance, environment: "test" });
+      console.error(`Reloaded ${file}`);
+    });
+
+    // Keys are stored as hashes, so each start shows a new one. The earlier ones go on working.
+    const key = apiKey ?? (await loaded.createKey({ name: "dev" }));
+    const text = welcome({ file, out, url, key, isKeyGiven: apiKey !== undefined, build: first });
+    if (flags.json) console.error(text);
+    console.log(flags.json ? listeningJson(url, loaded) : text);
+  });
+}

@@ -1,0 +1,50 @@
+import type { Command } from "commander";
+import type { LoadOptions, RuntimeOptions } from "../../runtime/index.js";
+import { addListenOptions, environmentOption, integer, type ListenFlags, option, parseRateLimit } from "../options.js";
+
+interface Flags extends ListenFlags, Pick<RuntimeOptions, "domain" | "rateLimit" | "trustProxy"> {
+  readonly env: LoadOptions["environment"];
+  readonly cacheMb: number;
+}
+
+export function addServe(program: Command): void {
+  const serve = program
+    .command("serve")
+    .description("serve a compiled spec")
+    .argument("<compiled>", "the output folder of spec compile");
+  addListenOptions(serve)
+    .addOption(environmentOption("the environment to serve").default("prod"))
+    .addOption(option("--domain <domain>", "let hosts such as shop-staging.<domain> pick the instance and environment"))
+    .addOption(
+      option("--rate-limit <key,ip>", 'requests per minute, or "off" (default: 500,2000)').argParser(parseRateLimit),
+    )
+    .addOption(
+      option("--trust-proxy <n>", "how many proxies in front add to X-Forwarded-For").argParser(integer(0, 16)),
+    )
+    .addOption(option("--cache-mb <n>", "memory for cached states").default(128).argParser(integer(1, 1_000_000)))
+    .action(run);
+}
+
+async function run(compiled: string, flags: Flags): Promise<void> {
+  const { createRuntime } = await import("../../runtime/index.js");
+  const { closingOnFailure, listen, listeningJson } = await import("../listen.js");
+  const runtime = await createRuntime({ ...flags, cacheBytes: flags.cacheMb * 1024 * 1024 });
+  await closingOnFailure(runtime, async () => {
+    const loaded = await runtime.load({
+      compiled,
+      instance: flags.instance,
+      environment: flags.env,
+      apiKey: process.env.J17_API_KEY || undefined,
+    });
+    const url = await listen(runtime, flags);
+    // Only now, so that a start that fails does not use up the one showing.
+    if (!(await loaded.hasKeys())) {
+      console.error(
+        `Made an API key for ${flags.instance} (${loaded.environment}). It is shown only this once:\n  ${await loaded.createKey()}`,
+      );
+    }
+    console.log(
+      flags.json ? listeningJson(url, loaded) : `Serving ${flags.instance} (${loaded.environment}) on ${url}`,
+    );
+  });
+}

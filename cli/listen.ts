@@ -1,0 +1,63 @@
+import { once } from "node:events";
+import { createServer } from "node:http";
+import type { AddressInfo } from "node:net";
+import { getRequestListener } from "@hono/node-server";
+import type { LoadedEnvironment, Runtime } from "../runtime/index.js";
+import { Failure } from "./failure.js";
+import type { ListenFlags } from "./options.js";
+
+const DRAIN_MS = 10_000;
+
+/** Longer than load balancers keep an idle connection, so that they never send on one that is being closed. */
+const KEEP_ALIVE_MS = 65_000;
+
+/** Serves until SIGTERM or SIGINT. Then it answers the requests that it has, closes the store, and calls `onStop`. */
+export async function listen(runtime: Runtime, { host, port }: ListenFlags, onStop?: () => void): Promise<string> {
+  let isDraining = false;
+  const handle = getRequestListener(runtime.app.fetch);
+  const server = createServer({ keepAliveTimeout: KEEP_ALIVE_MS }, (request, response) => {
+    if (isDraining) response.shouldKeepAlive = false;
+    void handle(request, response);
+  });
+  try {
+    await once(server.listen(port, host), "listening");
+  } catch (error) {
+    const { code, message } = error as NodeJS.ErrnoException;
+    throw new Failure(
+      code === "EADDRINUSE"
+        ? `Port ${port} is in use. Choose another with --port.`
+        : `Cannot listen on ${host}: ${message}`,
+    );
+  }
+
+  async function drain(): Promise<void> {
+    if (isDraining) return;
+    isDraining = true;
+    const sweeper = setInterval(() => server.closeIdleConnections(), 50);
+    const deadline = setTimeout(() => server.closeAllConnections(), DRAIN_MS);
+    await new Promise((resolve) => server.close(resolve));
+    clearInterval(sweeper);
+    clearTimeout(deadline);
+    await runtime.close();
+    onStop?.();
+  }
+  process.on("SIGTERM", drain).on("SIGINT", drain);
+
+  const shown = host === "0.0.0.0" || host === "::" ? "127.0.0.1" : host.includes(":") ? `[${host}]` : host;
+  return `http://${shown}:${(server.address() as AddressInfo).port}`;
+}
+
+/** The line that scripts wait for. */
+export function listeningJson(url: string, { instanceId, environment }: LoadedEnvironment): string {
+  return JSON.stringify({ url, instance_id: instanceId, environment });
+}
+
+/** Closes the runtime if starting fails, so that the process can end. */
+export async function closingOnFailure(runtime: Runtime, start: () => Promise<void>): Promise<void> {
+  try {
+    await start();
+  } catch (error) {
+    await runtime.close();
+    throw error;
+  }
+}

@@ -1,0 +1,56 @@
+/** Flags that several commands share. Each flag has a `J17_*` variable. */
+import { type Command, InvalidArgumentError, Option } from "commander";
+import type { RuntimeOptions } from "../runtime/index.js";
+
+export function option(flags: string, description: string): Option {
+  const made = new Option(flags, description);
+  return made.env(`J17_${made.name().toUpperCase().replaceAll("-", "_")}`);
+}
+
+export const integer =
+  (least: number, most: number) =>
+  (text: string): number => {
+    if (/^\d+$/.test(text) && Number(text) >= least && Number(text) <= most) return Number(text);
+    throw new InvalidArgumentError(`It must be a whole number from ${least} to ${most}.`);
+  };
+
+export function parseRateLimit(text: string): RuntimeOptions["rateLimit"] {
+  if (text === "off") return text;
+  const [, key, ip] = /^([1-9]\d*),\s*([1-9]\d*)$/.exec(text) ?? [];
+  if (key && ip) return { key: Number(key), ip: Number(ip) };
+  throw new InvalidArgumentError('It must be "off", or requests per minute for a key and an address, like 500,2000.');
+}
+
+export const environmentOption = (description: string): Option =>
+  option("--env <env>", description).choices(["prod", "staging", "test"]);
+
+export const instanceOption = (): Option => option("--instance <name>", "the instance's name").default("default");
+
+export interface ListenFlags {
+  readonly port: number;
+  readonly host: string;
+  readonly data: string;
+  readonly instance: string;
+  readonly json?: boolean;
+}
+
+export function addListenOptions(command: Command): Command {
+  return command
+    .addOption(
+      option("--port <n>", "the port to listen on; 0 takes a free one").default(1717).argParser(integer(0, 65_535)),
+    )
+    .addOption(option("--host <host>", "the address to listen on").default("127.0.0.1"))
+    .addOption(option("--data <dir>", "the folder of the SQLite database").default(".j17"))
+    .addOption(instanceOption())
+    .addOption(option("--json", "print one line of JSON once it listens"));
+}
+
+/** Commander takes any value of a variable as "on". An empty one is also how a compose file says "unset". */
+export function forgetUnsetVariables(command: Command): void {
+  for (const each of command.options) {
+    const value = each.envVar && process.env[each.envVar];
+    if (each.envVar && (value === "" || (each.isBoolean() && /^(0|false|no|off)$/i.test(value ?? ""))))
+      delete process.env[each.envVar];
+  }
+  command.commands.forEach(forgetUnsetVariables);
+}

@@ -1,0 +1,41 @@
+import { createRequire } from "node:module";
+import { Command, CommanderError } from "commander";
+import { addDev } from "./commands/dev.js";
+import { addServe } from "./commands/serve.js";
+import { addSpecCompile } from "./commands/spec-compile.js";
+import { addSpecValidate } from "./commands/spec-validate.js";
+import { Failure } from "./failure.js";
+import { forgetUnsetVariables } from "./options.js";
+
+/** Commands import the compiler and the runtime only when they run, so that each loads just what it needs. */
+function createProgram(): Command {
+  const { version, description } = createRequire(import.meta.url)("#package");
+  const program = new Command("j17")
+    .description(description)
+    .version(version)
+    .exitOverride()
+    .showHelpAfterError("Add --help to see how to call it.");
+  const spec = program.command("spec").description("check and compile specs");
+  addSpecCompile(spec);
+  addSpecValidate(spec);
+  addDev(program);
+  addServe(program);
+  forgetUnsetVariables(program);
+  return program;
+}
+
+export async function main(args: readonly string[]): Promise<void> {
+  // A reader such as `head` may leave early.
+  process.stdout.on("error", (error: NodeJS.ErrnoException) => {
+    if (error.code !== "EPIPE") throw error;
+  });
+  try {
+    await createProgram().parseAsync(args, { from: "user" });
+  } catch (error) {
+    if (error instanceof CommanderError) process.exitCode = error.exitCode === 0 ? 0 : 2;
+    else if (error instanceof Failure || (error instanceof Error && error.name === "SetupError")) {
+      console.error(`error: ${error.message}`);
+      process.exitCode = error instanceof Failure ? error.exitCode : 1;
+    } else throw error;
+  }
+}

@@ -1,0 +1,79 @@
+/** What `dev` prints: where it listens, and calls that work as they are pasted. */
+import { randomUUID } from "node:crypto";
+import { analyse } from "../compiler/analyse.js";
+import { exampleOf } from "../compiler/example.js";
+import { type CompiledModule, MODULE_FILE } from "../runtime/contract.js";
+import { evaluateModule } from "../runtime/module-loader.js";
+import type { Build } from "./build.js";
+
+interface Welcome {
+  readonly file: string;
+  readonly out: string;
+  readonly url: string;
+  readonly key: string;
+  /** A key from the environment is a secret that the terminal has not seen. */
+  readonly isKeyGiven: boolean;
+  readonly build: Build;
+}
+
+interface Example {
+  readonly type: string;
+  readonly event: string;
+  readonly data: unknown;
+  readonly works: boolean;
+}
+
+const shellQuote = (text: string): string => `'${text.replaceAll("'", "'\\''")}'`;
+
+export function welcome({ file, out, url, key, isKeyGiven, build }: Welcome): string {
+  const module = evaluateModule(build.files.get(MODULE_FILE) ?? "");
+  const actor = { type: module.agentTypes[0] ?? "user", id: randomUUID() };
+  const examples = examplesOf(build, module, actor);
+  const example = examples.find(({ works }) => works) ?? examples[0];
+  const shownKey = isKeyGiven ? "$J17_API_KEY" : key;
+  const lines = [
+    "",
+    `Serving ${file}, and reloading it on save.`,
+    "",
+    `  URL     ${url}`,
+    `  Key     ${shownKey}`,
+    `  Client  ${out}/client.ts`,
+  ];
+  if (!example) return `${lines.join("\n")}\n`;
+
+  const aggregate = `${url}/${encodeURIComponent(example.type)}/${randomUUID()}`;
+  const authorization = `-H "Authorization: Bearer ${shownKey}"`;
+  const body = JSON.stringify({ data: example.data, metadata: { actor } });
+  lines.push(
+    "",
+    example.works ? "Write an event:" : "Write an event, with data that fits its schema:",
+    "",
+    `  curl ${shellQuote(`${aggregate}/${encodeURIComponent(example.event)}`)} ${authorization} -H "Content-Type: application/json" -d ${shellQuote(body)}`,
+    "",
+    "Read the state back:",
+    "",
+    `  curl ${shellQuote(aggregate)} ${authorization}`,
+  );
+  return `${lines.join("\n")}\n`;
+}
+
+/** Each event with made-up data, and whether a new aggregate would take it. */
+function examplesOf(build: Build, module: CompiledModule, actor: { type: string; id: string }): Example[] {
+  const aggregates = analyse(build.source, { partial: true }).program?.spec.aggregates ?? [];
+  return aggregates.flatMap(({ name: type, events }) =>
+    events.flatMap(({ name, schema }) => {
+      const aggregate = module.aggregates.get(type);
+      const definition = aggregate?.events.get(name);
+      if (!aggregate || !definition) return [];
+      const data = exampleOf(schema);
+      const event = { key: `${type}:global`, type: name, data, metadata: { actor, timestamp: 0 } };
+      try {
+        const works =
+          !definition.validate(data) && !definition.guard?.({}, event) && Boolean(aggregate.evolve({}, event));
+        return [{ type, event: name, data, works }];
+      } catch {
+        return [{ type, event: name, data, works: false }];
+      }
+    }),
+  );
+}
