@@ -19,7 +19,7 @@ const replaced: Record<
   const: [undefined, (cxt) => _`equals(${cxt.data}, ${jsonConstant(cxt)})`],
   enum: [undefined, (cxt) => _`includes(${jsonConstant(cxt)}, ${cxt.data})`],
   multipleOf: ["number", ({ data, schema }) => _`isMultipleOf(${data}, ${schema})`],
-  uniqueItems: ["array", ({ data, schema }) => (schema ? _`areUnique(${data})` : _`true`)],
+  uniqueItems: ["array", ({ data }) => _`areUnique(${data})`],
   minLength: ["string", ({ data, schema }) => _`hasMinLength(${data}, ${schema})`],
   maxLength: ["string", ({ data, schema }) => _`hasMaxLength(${data}, ${schema})`],
   format: ["string", ({ data, schema }) => _`${new Name(formatChecks.get(schema) ?? "")}(${data})`],
@@ -94,6 +94,7 @@ export function toAjvSchema({ root, definitions }: EventSchema): AjvSchema {
     for (const key of ["prefixItems", "allOf", "anyOf", "oneOf"] as const) {
       if (schema[key]) converted[key] = schema[key].map(convert);
     }
+    if (schema.type?.length === 1) converted.type = schema.type.join();
     if ($ref !== undefined) converted.$ref = `#/$defs/${$ref}`;
 
     // Ajv passes over a member called `__proto__`, so it is asked for in other words.
@@ -107,10 +108,30 @@ export function toAjvSchema({ root, definitions }: EventSchema): AjvSchema {
     if (properties) converted.properties = Object.fromEntries(fields.filter(([key]) => key !== "__proto__"));
     if (patterns.length > 0) converted.patternProperties = Object.fromEntries(patterns);
     if (dependentSchemas) converted.dependentSchemas = Object.fromEntries(entries(dependentSchemas));
-    return converted;
+    return avoidAjvFaults(converted);
   }
 
   const whole = convert(root);
   const $defs = Object.fromEntries(definitions.map(({ schema }, index) => [index, convert(schema)]));
   return { schema: typeof whole === "object" ? { ...whole, $defs } : { allOf: [whole] }, namesInherited };
+}
+
+const MAX_FIELDS_IN_A_ROW = 50;
+
+/** Says the same in other words, where Ajv would get it wrong. */
+function avoidAjvFaults(schema: Record<string, Json>): Json {
+  const { contains, minContains, maxContains = Number.MAX_SAFE_INTEGER, uniqueItems, allOf = [], ...rest } = schema;
+  const parts = [...(allOf as Json[])];
+  // Without an upper bound, an empty array gets the verdict of the array before it. And an array shorter than its
+  // `prefixItems` skips the keywords that follow, unless they stand in a schema of their own.
+  if (contains !== undefined) parts.push({ contains, minContains: minContains ?? 1, maxContains });
+  if (uniqueItems) parts.push({ uniqueItems });
+
+  // Each field nests the code one level deeper, which would overflow the stack.
+  const fields = Object.entries(rest.properties ?? {});
+  if (fields.length > MAX_FIELDS_IN_A_ROW) {
+    rest.properties = Object.fromEntries(fields.map(([key]) => [key, true]));
+    while (fields.length > 0) parts.push({ properties: Object.fromEntries(fields.splice(0, MAX_FIELDS_IN_A_ROW)) });
+  }
+  return parts.length > 0 ? { ...rest, allOf: parts } : rest;
 }

@@ -35,7 +35,7 @@ function aggregateStatements(aggregate: Aggregate, names: Names): Statement[] {
       parameters: { connection: js`Connection`, actor: js`Actor | undefined` },
       returns: js`${stem}Client`,
       body: [
-        js`const validators = new Map(${arrayCode(validators)});`,
+        js`const validators = new Map${validators.length > 0 ? js`` : js`<string, never>`}(${arrayCode(validators)});`,
         js`const setup = { connection, actor, type: ${aggregate.name}, validators };`,
         js`return ${objectCode([js`...aggregateClient<${types}>(setup)`, js`write: ${objectCode(writers)}`])};`,
       ],

@@ -90,6 +90,10 @@ export function operand(code: Code): Code {
   return code;
 }
 
+/** In `a?.b!.c` the assertion would be part of the optional chain. */
+export const asserted = (code: Code): Code =>
+  withoutStrings(code).includes("?.") ? js`(${code})!` : js`${operand(code)}!`;
+
 /** A variable or a chain of fields: cheap to repeat, and something that TypeScript narrows. */
 export const isReference = ({ text }: Code): boolean => /^[A-Za-z_][\w$]*(?:\.[\w$]+)*$/.test(text);
 
@@ -107,7 +111,7 @@ export function arrow(parameter: Code, body: Code, isBlock = false): Code {
 }
 
 /** A user's text as the lines of a doc comment. It can neither end the comment nor start a tag in it. */
-export function commentLines(text: string): string[] {
+function commentLines(text: string): string[] {
   return text
     .trim()
     .replaceAll("*/", "*\\/")

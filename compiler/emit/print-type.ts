@@ -6,7 +6,7 @@
 import { compile, type JSONSchema } from "json-schema-to-typescript";
 import type { Alias, Shape } from "../infer/shape.js";
 import { Code, docComment, literal, typeKey } from "./code.js";
-import { type Dialect, schemaOfShape } from "./shape-schema.js";
+import { type Dialect, type JsonSchema, schemaOfShape } from "./shape-schema.js";
 
 const OPTIONS = {
   bannerComment: "",
@@ -29,11 +29,15 @@ export async function printType(shape: Shape, nameOf: (alias: Alias) => Code): P
     get anything() {
       return { tsType: "unknown" };
     },
-    tuple: (items, rest, minItems) => ({
-      type: "array",
-      items,
-      minItems,
-      ...(rest ? { additionalItems: rest } : { maxItems: items.length }),
+    // The library would make this union itself, but without the parentheses that an array of it needs.
+    tuple: (items, rest, minLength) => ({
+      anyOf: Array.from({ length: items.length - minLength + 1 }, (_, extra): JsonSchema => {
+        const length = minLength + extra;
+        const end: JsonSchema = rest && length === items.length ? { additionalItems: rest } : { maxItems: length };
+        return length === 0
+          ? { tsType: "[]" }
+          : structuredClone({ type: "array", items: items.slice(0, length), minItems: length, ...end });
+      }),
     }),
     // The type `{}` would admit anything.
     others: (object) => object.fields.size === 0 && { tsType: "never" },
@@ -50,7 +54,7 @@ export async function printType(shape: Shape, nameOf: (alias: Alias) => Code): P
 
 /** The library wraps every union, and only one that is an array's element needs it. */
 function dropParentheses(type: string): string {
-  const chars = [...type.replaceAll("]|[", "] | [")];
+  const chars = [...type];
   const open: { index: number; isUnion: boolean }[] = [];
   for (const [index, char] of chars.entries()) {
     const group = open.at(-1);

@@ -6,8 +6,9 @@ import {
   Project,
   type StatementStructures,
   StructureKind,
+  type WriterFunction,
 } from "ts-morph";
-import { type Code, commentLines } from "./code.js";
+import { type Code, docComment } from "./code.js";
 import { HEADER } from "./header.js";
 
 export type Statement = StatementStructures | string;
@@ -44,21 +45,22 @@ export function imports(
   return [{ kind: StructureKind.ImportDeclaration, moduleSpecifier: from, isTypeOnly, namedImports }];
 }
 
-function docsOf(text: string | undefined): string[] {
-  if (!text?.trim()) return [];
-  const [first = "", ...rest] = commentLines(text);
-  // ts-morph keeps a star that starts a line as the comment's own, and "*/" could then form.
-  return [[first, ...rest].map((line) => line.replace(/^\s*[*/]/, " \\$&")).join("\n")];
-}
+/** What stands above a declaration. */
+const above =
+  (docs: string | undefined, before?: Code): WriterFunction =>
+  (writer) => {
+    writer.blankLineIfLastNot();
+    if (before) writer.writeLine(before.text).blankLine();
+    if (docs?.trim()) writer.writeLine(docComment(docs).text);
+  };
 
 export function typeAlias(name: Code, type: Code, docs?: string, isExported = true): StatementStructures {
   return {
     kind: StructureKind.TypeAlias,
     name: name.text,
     type: type.text,
-    docs: docsOf(docs),
     isExported,
-    leadingTrivia: (writer) => writer.blankLineIfLastNot(),
+    leadingTrivia: above(docs),
   };
 }
 
@@ -92,9 +94,12 @@ export function functionOf({
     kind: StructureKind.Function,
     name: name.text,
     ...signatureOf(signature),
-    docs: overloads ? [] : docsOf(docs),
-    overloads: overloads?.map((overload) => ({ ...signatureOf(overload), docs: docsOf(docs) })) ?? [],
+    overloads:
+      overloads?.map((overload, index) => ({
+        ...signatureOf(overload),
+        ...(index === 0 && { leadingTrivia: above(docs) }),
+      })) ?? [],
     statements: body.map(({ text }) => text),
-    leadingTrivia: before ? `${before.text}\n\n` : "",
+    ...(!overloads && { leadingTrivia: above(docs, before) }),
   };
 }

@@ -94,7 +94,7 @@ function describe(keyword: string, expected: unknown, params: Record<string, unk
     case "items":
       return `must have at most ${expected} items`;
     case "contains":
-      return `must hold ${params.minContains} ${params.maxContains === undefined ? "or more" : `to ${params.maxContains}`} items that fit "contains"`;
+      return `must hold ${params.minContains} ${params.maxContains === Number.MAX_SAFE_INTEGER ? "or more" : `to ${params.maxContains}`} items that fit "contains"`;
     case "anyOf":
       return 'must fit one of the schemas in "anyOf"';
     case "oneOf":

@@ -9,7 +9,7 @@ import { hoist, type OperandUse, withOperand } from "./operand.js";
 import { emitEquality } from "./predicate.js";
 import { callback, elementIn, type Test, withSelector } from "./selector.js";
 import { container, emptyTerm, type Slot, withContainer, withExistingSlot, withSlot } from "./slot.js";
-import { checked, type Frame, known, orElse, step, storable, type Term } from "./term.js";
+import { checked, type Frame, known, orElse, reference, step, storable, type Term } from "./term.js";
 import { plainElement } from "./typing.js";
 import { emitValue, nameOf } from "./value.js";
 
@@ -80,13 +80,10 @@ export function emitUpsert(operation: OperationOf<"upsert">, frame: Frame): Code
       withSlot(operation.target.keys, frame, (slot) => {
         const before = checked(orElse(slot, emptyTerm("array")), "array", slot.name, frame);
         const kept = filtered(before, operation, test, true, frame);
+        const replace = slot.write(kept);
         // Nothing else holds the new array, so it may be changed in place.
-        const after = {
-          code: slot.code,
-          shape: kept.shape,
-          type: plainElement(slot.type) ? present(slot.type) : slot.type,
-        };
-        return [slot.write(kept), push(known(after, "array", frame), value)];
+        const after = reference({ code: slot.code, type: present(slot.type) }, kept.shape, frame);
+        return [replace, push(known(after, "array", frame), value)];
       }),
     ),
   );

@@ -22,7 +22,7 @@ import { access, block, type Code, isReference, js, operand } from "../code.js";
 import { hoist } from "./operand.js";
 import { readPath } from "./path.js";
 import { checked, type Frame, storable, type Term, type Typed } from "./term.js";
-import { fieldType, isInherited, plainObject, untracked } from "./typing.js";
+import { fieldType, isAssignable, isInherited, plainObject, untracked } from "./typing.js";
 import { constantTerm } from "./value.js";
 
 export interface Slot extends Term {
@@ -48,7 +48,10 @@ function assignable({ code, type }: Typed, shape: Shape, name: string, { body }:
     name,
     type: body.reassigned.has(code.text) ? untracked : type,
     write(value) {
-      if (!type.unknown && (kindsOf(type).length > 1 || type.objects.length > 1)) body.reassigned.add(code.text);
+      // An assignment narrows a union, and a cast narrows it to nothing.
+      const narrows =
+        kindsOf(type).length > 1 || type.objects.length > 1 || (type.absent && !isAssignable(value.type, type));
+      if (narrows && !type.unknown) body.reassigned.add(code.text);
       if (type.literals.size > 0) body.compared.add(code.text);
       return js`${code} = ${storable(value, type)};`;
     },

@@ -20,7 +20,7 @@ import {
   unknown,
 } from "../../infer/shape.js";
 import type { Binding, Path, Step } from "../../ir.js";
-import { access, type Code, js, operand } from "../code.js";
+import { access, asserted, type Code, js, operand } from "../code.js";
 import type { Locals } from "../names.js";
 import type { Spine } from "./spine.js";
 import { fieldType, isAssignable, isInherited, plainElement, plainObject, untracked } from "./typing.js";
@@ -123,8 +123,7 @@ export function known(term: Term, kind: Wanted, { body }: Frame): Term {
   const shape = onlyKind(term.shape, kind);
   const plain =
     kind === "object" ? plainObject(type) : kind === "array" ? plainElement(type) : is(existing(type), kind);
-  if (plain)
-    return mayBeNullish(type) ? { code: js`${operand(code)}!`, shape, type: existing(type) } : { ...term, shape };
+  if (plain) return mayBeNullish(type) ? { code: asserted(code), shape, type: existing(type) } : { ...term, shape };
   const from = type.unknown && !body.compared.has(code.text) ? operand(code) : js`${operand(code)} as unknown`;
   return { code: js`${from} as ${loose[kind].name}`, shape, type: loose[kind].type };
 }

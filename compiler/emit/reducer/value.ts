@@ -22,7 +22,18 @@ import {
 } from "../../infer/shape.js";
 import type { Path, Scalar, Value } from "../../ir.js";
 import { requiredPaths } from "../../traverse.js";
-import { arrayCode, type Code, chain, isReference, js, literal, objectCode, operand, property } from "../code.js";
+import {
+  arrayCode,
+  asserted,
+  type Code,
+  chain,
+  isReference,
+  js,
+  literal,
+  objectCode,
+  operand,
+  property,
+} from "../code.js";
 import { indexSignatureOf } from "../shape-schema.js";
 import { emitComputed } from "./computed.js";
 import { type Destination, readPath } from "./path.js";
@@ -91,7 +102,7 @@ function emitPath(path: Path, frame: Frame, { lenient, destination }: Use): Term
   if (!term.shape.absent || frame.assured.includes(path)) {
     const shape = present(term.shape);
     return destination && type.absent && !isOpaque(type)
-      ? { code: js`${operand(code)}!`, shape, type: existing(type) }
+      ? { code: asserted(code), shape, type: existing(type) }
       : { ...term, shape };
   }
   if (path.optional) return term;
@@ -125,7 +136,7 @@ function emitUnlessMissing(part: Value, frame: Frame, use: Use): Term {
 /** The term where a test has just found it defined. */
 function defined({ code, type }: Term): { code: Code; type: Shape } {
   if (isOpaque(type) || isReference(code)) return { code, type: present(type) };
-  return { code: js`${operand(code)}!`, type: existing(type) };
+  return { code: asserted(code), type: existing(type) };
 }
 
 function objectTerm(fields: readonly (readonly [string, Term])[], shape: Shape): Term {
@@ -156,7 +167,8 @@ function arrayTerm(terms: readonly Term[], shape: Shape): Term {
 
 /** `{ ...a, ...b }`, where a part that is no object adds nothing. */
 export function spread(terms: readonly Term[], shape: Shape): Term {
-  const parts = terms.filter((term) => may(term.shape, "object"));
+  // A part that is no object may still fail, if it is computed.
+  const parts = terms.filter((term) => may(term.shape, "object") || term.code.text.includes("("));
   const objects = parts.map((part) =>
     is(part.shape, "object") && !mayBeNullish(part.type) ? plainObject(part.type) : undefined,
   );

@@ -1,0 +1,32 @@
+export const median = (values) => values.toSorted((a, b) => a - b)[values.length >> 1];
+
+/** Runs each contender in turn, several times over, so that a slow spell of the machine hits them alike. */
+export async function interleave(contenders, rounds) {
+  const results = Object.fromEntries(Object.keys(contenders).map((name) => [name, []]));
+  for (let round = -1; round < rounds; round++) {
+    for (const [name, run] of Object.entries(contenders)) {
+      const result = await run();
+      // The first round only warms up.
+      if (round >= 0) results[name].push(result);
+    }
+  }
+  return results;
+}
+
+/** The median of the rounds' ratios. */
+export const ratio = (tops, bottoms) => median(tops.map((top, round) => top / bottoms[round]));
+
+export async function milliseconds(run) {
+  const started = performance.now();
+  await run();
+  return performance.now() - started;
+}
+
+export const figure = (value) => value.toLocaleString("en", { maximumSignificantDigits: 3 });
+
+/** One line of the report. A target is `{least}` or `{most}`. */
+export function report(what, value, target, detail) {
+  const met = value >= (target?.least ?? -Infinity) && value <= (target?.most ?? Infinity);
+  const wanted = target ? `${target.least ? `≥ ${target.least}` : `≤ ${target.most}`}${met ? "" : ", missed"}` : "";
+  console.log(`| ${what} | ${figure(value)} | ${wanted} | ${detail} |`);
+}

@@ -1,0 +1,22 @@
+// `npm run bench` runs them all, and `npm run bench -- reducers` just that one.
+import { execFileSync } from "node:child_process";
+import { cpus } from "node:os";
+import { fileURLToPath } from "node:url";
+import { sqlite } from "./http.js";
+import { CLI, scratch } from "./processes.js";
+import { reducers } from "./reducers.js";
+import { SHOP_FILE } from "./workload.js";
+
+const benchmarks = { reducers, sqlite };
+const chosen = process.argv.length > 2 ? process.argv.slice(2) : Object.keys(benchmarks);
+if (!chosen.every((name) => Object.hasOwn(benchmarks, name))) {
+  console.error(`The benchmarks are: ${Object.keys(benchmarks).join(", ")}`);
+  process.exit(2);
+}
+
+const shop = scratch();
+execFileSync(process.execPath, [CLI, "spec", "compile", fileURLToPath(SHOP_FILE), "--out", shop]);
+console.log(
+  `Node ${process.version}, ${cpus().length} × ${cpus()[0].model}\n\n| Measure | Ratio | Target | Figures |\n| --- | --- | --- | --- |`,
+);
+for (const name of chosen) await benchmarks[name]({ shop });

@@ -1,0 +1,153 @@
+import { beforeAll, describe, expect, test } from "vitest";
+import { lowerSpec } from "../../compiler/check/spec.js";
+import { Reporter } from "../../compiler/diagnostics/reporter.js";
+import { emitOutput } from "../../compiler/emit/output.js";
+import { inferState } from "../../compiler/infer/state.js";
+import { parseDocument } from "../../compiler/parse/document.js";
+import { evaluateModule } from "../../runtime/module-loader.js";
+import { sdkOf, specOf, typeErrors } from "../harness/compiled.js";
+import { interpret, Refusal } from "../harness/interpreter.js";
+import { randomAggregate, randomData, randomSource } from "../harness/random-specs.js";
+import { ACTOR, startServer } from "../harness/server.js";
+
+const SEEDS = process.env.J17_TEST_SEEDS?.split(",").map(Number) ?? [1, 2];
+const AGGREGATES = 120;
+
+function freeze(value) {
+  if (typeof value === "object" && value !== null) Object.values(Object.freeze(value)).forEach(freeze);
+  return value;
+}
+
+/** Without the lint, which would refuse handlers that always fail. Those must fail in the right way too. */
+async function build(spec) {
+  const text = JSON.stringify(spec);
+  const reporter = new Reporter(text);
+  const ir = lowerSpec(parseDocument(text, reporter), reporter);
+  expect(reporter.diagnostics.filter(({ severity }) => severity === "error")).toEqual([]);
+  const aggregates = ir.aggregates.map((aggregate) => ({
+    aggregate,
+    declared: inferState(ir, aggregate, "declared"),
+    valid: inferState(ir, aggregate, "valid"),
+  }));
+  return emitOutput({ spec: ir, aggregates });
+}
+
+/** The state as JSON, so that the order of keys counts too, or "refused". */
+function outcome(apply) {
+  try {
+    return JSON.stringify(apply(), (_, value) => (value === undefined ? "undefined is no JSON" : value));
+  } catch (error) {
+    if (error instanceof Refusal || error.name === "HandlerError") return "refused";
+    return `threw ${error.stack}`;
+  }
+}
+
+/** `expect` is slow enough to matter in these loops. */
+const same = (actual, wanted, story) => actual === wanted || expect(actual, story).toBe(wanted);
+
+describe.each(SEEDS)("random handlers, seed %i", (seed) => {
+  const random = randomSource(seed);
+  const types = Object.fromEntries(
+    Array.from({ length: AGGREGATES }, (_, index) => [`t${index}`, randomAggregate(random)]),
+  );
+  let files;
+  beforeAll(async () => {
+    files = await build(specOf(types));
+  });
+
+  /** Random frozen events, each with the state that the interpreter makes of it. A refused event leaves no trace. */
+  function history(name, fidelity, length = 8) {
+    let state = "{}";
+    return Array.from({ length }, (_, index) => {
+      const type = random.pick(Object.keys(types[name].events));
+      const data = randomData(types[name].events[type].schema, random, fidelity);
+      const event = freeze({ key: `${name}:global`, type, data, metadata: { actor: ACTOR, timestamp: index + 1 } });
+      const before = state;
+      const after = outcome(() => interpret(types[name], JSON.parse(before), event));
+      if (after !== "refused") state = after;
+      const handler = JSON.stringify(types[name].events[type].handler);
+      return { event, after, story: `${name}.${type} ${handler}\nstate ${before}\ndata ${JSON.stringify(data)}` };
+    });
+  }
+
+  test("the SDK's reducers agree with the interpreter, and change no event and no earlier state", () => {
+    const sdk = sdkOf(files);
+    const counts = { applied: 0, refused: 0 };
+    for (const name of Object.keys(types)) {
+      const [reduce, replay] = ["reduce", "replay"].map((verb) => sdk[verb + name.toUpperCase()]);
+      for (let run = 0; run < 10; run++) {
+        const accepted = [];
+        let state = null;
+        for (const { event, after, story } of history(name, "valid")) {
+          same(sdk[`validate${name.toUpperCase()}${event.type.toUpperCase()}`](event.data), undefined, story);
+          same(
+            outcome(() => reduce(state, event)),
+            after,
+            story,
+          );
+          same(
+            outcome(() => replay([...accepted, event])),
+            after,
+            story,
+          );
+          counts[after === "refused" ? "refused" : "applied"]++;
+          if (after === "refused") continue;
+          accepted.push(event);
+          state = freeze(reduce(state, event));
+        }
+      }
+    }
+    expect(counts.applied).toBeGreaterThan(counts.refused);
+    expect(counts.refused).toBeGreaterThan(500);
+  });
+
+  test("the runtime's reducers agree with the interpreter, also on events that no longer fit the schema", () => {
+    const module = evaluateModule(files.get("module.mjs"));
+    for (const name of Object.keys(types)) {
+      const { evolve } = module.aggregates.get(name);
+      for (let run = 0; run < 10; run++) {
+        const accepted = [];
+        for (const { event, after, story } of history(name, "stored")) {
+          same(
+            outcome(() => [...accepted, event].reduce((state, each) => evolve(state, each), {})),
+            after,
+            story,
+          );
+          if (after !== "refused") accepted.push(event);
+        }
+      }
+    }
+  });
+
+  test("the output type-checks, and tsc finds that every state and all data fit their types", () => {
+    // TypeScript sees `constructor` on every object, so a type with that key optional admits no literal without it.
+    const renamed = (json) => json.replaceAll(/"(constructor|toString)":/g, '"own $1":');
+    const lines = Object.keys(types).flatMap((name) =>
+      [1, 2, 3].flatMap(() =>
+        history(name, "declared").flatMap(({ event, after }) => [
+          `fits<types.${name.toUpperCase()}${event.type.toUpperCase()}Data>(${JSON.stringify(event.data)});`,
+          ...(after === "refused" ? [] : [`fits<Plain<types.${name.toUpperCase()}State>>(${renamed(after)});`]),
+        ]),
+      ),
+    );
+    const prelude = `import type * as types from "./types.js";
+      type Plain<T> = T extends unknown[] ? { [I in keyof T]: Plain<T[I]> } : T extends object ? { [K in keyof T as K extends "constructor" | "toString" ? \`own \${K}\` : K]: Plain<T[K]> } : T;
+      declare function fits<T>(value: T): void;`;
+    expect(typeErrors(files, { "states.ts": [prelude, ...lines].join("\n") })).toBe("");
+  });
+
+  test("on the server, the cached state equals the replayed one after every write, refused or not", async () => {
+    const server = await startServer(files);
+    for (const name of Object.keys(types).slice(0, 40)) {
+      for (const { event, story } of history(name, "valid", 6)) {
+        const { status } = await server.write(`/${name}/global/${event.type}`, event.data);
+        expect([201, 422], story).toContain(status);
+        const [cached, replayed] = [
+          await server.get(`/${name}/global`),
+          await server.get(`/${name}/global?synchronous`),
+        ];
+        expect(cached.text, story).toBe(replayed.text);
+      }
+    }
+  });
+});

@@ -1,0 +1,72 @@
+import { once } from "node:events";
+import { serve } from "@hono/node-server";
+import { afterAll } from "vitest";
+import { createRuntime } from "../../runtime/index.js";
+import { compiled } from "./compiled.js";
+import { scratch } from "./scratch.js";
+
+export const ACTOR = { type: "user", id: "0b9f6f0a-3c55-4a53-9d0e-7f4a1c2b3d4e" };
+export const KEY = "j17_0_test_0123456789abcdef0123456789abcdef";
+
+const running = new Set();
+afterAll(() => Promise.all([...running].map((stop) => stop())));
+
+/** Requests to a server, with a key and a JSON body unless told otherwise. */
+export function callerOf(url, key = KEY) {
+  async function call(method, path, body, headers = {}) {
+    const all = Object.entries({ authorization: `Bearer ${key}`, "content-type": "application/json", ...headers });
+    const response = await fetch(url + path, {
+      method,
+      headers: all.filter(([, value]) => value !== undefined),
+      body:
+        typeof body === "string" || body instanceof Uint8Array || body instanceof ReadableStream
+          ? body
+          : JSON.stringify(body),
+      duplex: "half",
+    });
+    const text = await response.text();
+    const isJson = response.headers.get("content-type")?.startsWith("application/json");
+    return { status: response.status, headers: response.headers, text, body: isJson ? JSON.parse(text) : undefined };
+  }
+  return {
+    url,
+    call,
+    get: (path, headers) => call("GET", path, undefined, headers),
+    write: (path, data, metadata = {}, headers = {}) =>
+      call("POST", path, { data, metadata: { actor: ACTOR, ...metadata } }, headers),
+    batch: (path, events, metadata = {}, headers = {}) =>
+      call("POST", path, { events, metadata: { actor: ACTOR, ...metadata } }, headers),
+  };
+}
+
+/** The runtime in this process, on a real socket and a real store. It takes a spec, or compiled files. */
+export async function startServer(spec, options = {}) {
+  const logged = [];
+  const note = (level) => (fields, message) => logged.push({ level, message, ...fields });
+  const log = { info: note("info"), warn: note("warn"), error: note("error") };
+  const runtime = await createRuntime({
+    ...(!options.redis && { data: scratch() }),
+    rateLimit: "off",
+    log,
+    ...options,
+  });
+  const load = async (next, more = {}) =>
+    runtime.load({
+      compiled: next instanceof Map ? next : await compiled(next),
+      environment: "test",
+      apiKey: KEY,
+      ...more,
+    });
+  const loaded = await load(spec);
+  const server = serve({ fetch: runtime.app.fetch, hostname: "127.0.0.1", port: 0, overrideGlobalObjects: false });
+  await once(server, "listening");
+
+  async function stop() {
+    if (!running.delete(stop)) return;
+    server.closeAllConnections();
+    await new Promise((resolve) => server.close(resolve));
+    await runtime.close();
+  }
+  running.add(stop);
+  return { ...callerOf(`http://127.0.0.1:${server.address().port}`), runtime, loaded, logged, load, stop };
+}

@@ -1,0 +1,174 @@
+import { setTimeout } from "node:timers/promises";
+import { afterEach, beforeEach, expect, test } from "vitest";
+import { link } from "../../runtime/engine/chain.js";
+import { EMPTY_HEAD, MAX_PAGE_BYTES } from "../../runtime/store/store.js";
+
+/** An append of these bodies after `expect`, and the head that it leaves. */
+export function appendOf(stream, expect, ...bodies) {
+  let head = expect;
+  const events = bodies.map((body) => {
+    const event = link(head, body, 1000);
+    head = { length: head.length + 1, id: event.id, hash: event.hash };
+    return event;
+  });
+  return { stream, expect, events, head };
+}
+
+/** What every store must do. `place` gives a function that opens one and the same new store, each time it is called. */
+export function storeContract(place) {
+  let open;
+  let store;
+  let space;
+  beforeEach(async () => {
+    open = await place();
+    store = await open();
+    space = store.space("one");
+  });
+  afterEach(() => store.close());
+
+  const commit = (...appends) => space.commit({ appends, records: [] });
+  const change = (...records) =>
+    space.commit({ appends: [], records: records.map((record) => ({ collection: "c", ...record })) });
+  const bodies = ({ items }) => items.map(({ body }) => body);
+
+  test("an empty space has nothing", async () => {
+    expect(await space.head("a:1")).toEqual(EMPTY_HEAD);
+    expect(await space.read("a:1", "0-0", 10)).toEqual({ items: [], more: false });
+    expect([await space.list("a", { limit: 10 }), bodies(await space.feed(0, 10)), await space.position()]).toEqual([
+      [],
+      [],
+      0,
+    ]);
+    expect([await space.record("c", "k"), await store.trouble()]).toEqual([undefined, undefined]);
+  });
+
+  test("bodies come back byte for byte, in order, from any id", async () => {
+    const texts = [
+      '{"n":1.0,"e":[],"big":12345678901234567890}',
+      "nul \0 and 😀",
+      ...Array.from({ length: 10 }, (_, n) => `${n}`),
+    ];
+    const append = appendOf("a:x:y", EMPTY_HEAD, ...texts);
+    expect(await commit(append)).toBe(true);
+    expect(await space.head("a:x:y")).toEqual(append.head);
+    expect(await space.read("a:x:y", "0-0", 100)).toEqual({ items: append.events, more: false });
+    expect(await space.read("a:x:y", "1000-9", 2)).toEqual({ items: append.events.slice(9, 11), more: true });
+  });
+
+  test("a commit is all or nothing, and its conflict spares its neighbours", async () => {
+    const first = appendOf("a:1", EMPTY_HEAD, "first");
+    const results = await Promise.all([
+      commit(first),
+      space.commit({
+        appends: [appendOf("a:2", EMPTY_HEAD, "lost"), appendOf("a:1", EMPTY_HEAD, "late")],
+        records: [{ collection: "c", key: "k", value: "lost" }],
+      }),
+      space.commit({
+        appends: [appendOf("a:3", EMPTY_HEAD, "lost")],
+        records: [{ collection: "c", key: "k", expect: "other" }],
+      }),
+      commit(appendOf("a:1", first.head, "second"), appendOf("b:1", EMPTY_HEAD, "third")),
+    ]);
+    expect(results).toEqual([true, false, false, true]);
+    expect((await space.feed(0, 10)).items.map(({ position, stream, body }) => [position, stream, body])).toEqual([
+      [1, "a:1", "first"],
+      [2, "a:1", "second"],
+      [3, "b:1", "third"],
+    ]);
+    expect([await space.list("a", { limit: 10 }), await space.record("c", "k"), await space.position()]).toEqual([
+      ["1"],
+      undefined,
+      3,
+    ]);
+    expect(bodies(await space.feed(1, 1))).toEqual(["second"]);
+  });
+
+  test("a head is told by its hash and id, and can be asserted alone", async () => {
+    const { head, ...append } = appendOf("a:1", EMPTY_HEAD, "x");
+    await commit(append);
+    const assert = (expect) => commit({ stream: "a:1", expect, events: [] });
+    expect([
+      await assert(head),
+      await assert({ ...head, hash: "other" }),
+      await assert({ ...head, id: "999-0" }),
+    ]).toEqual([true, false, false]);
+    expect(await commit({ stream: "a:none", expect: EMPTY_HEAD, events: [] })).toBe(true);
+    expect(await space.list("a", { limit: 10 })).toEqual(["1"]);
+  });
+
+  test("records change only from the value that was expected", async () => {
+    const racing = await Promise.all([
+      change({ key: "k", expect: null, value: "a" }),
+      change({ key: "k", expect: null, value: "b" }),
+    ]);
+    expect([racing, await space.record("c", "k")]).toEqual([[true, false], "a"]);
+    expect([
+      await change({ key: "k", expect: "b", value: "" }),
+      await change({ key: "k", expect: "a", value: "" }),
+    ]).toEqual([false, true]);
+    expect([await change({ key: "k", expect: null }), await change({ key: "k", expect: "", value: null })]).toEqual([
+      false,
+      true,
+    ]);
+    expect([await space.record("c", "k"), await space.records("c", { limit: 9 })]).toEqual([undefined, []]);
+  });
+
+  test("a record with a lifetime is not listed, and then is gone", async () => {
+    await change({ key: "brief", value: "a", ttlMs: 30 }, { key: "long", value: "b", ttlMs: 60_000 });
+    await setTimeout(80);
+    expect([
+      await space.record("c", "brief"),
+      await space.record("c", "long"),
+      await space.records("c", { limit: 9 }),
+    ]).toEqual([undefined, "b", []]);
+    expect(await change({ key: "brief", expect: null, value: "again" })).toBe(true);
+  });
+
+  test("ids and keys are listed by their bytes, between bounds", async () => {
+    const keys = ["10", "9", "B", "a", "a:b", "\uFFEE", "😀"];
+    await change(...keys.toReversed().map((key) => ({ key, value: key })));
+    await commit(
+      ...keys.toReversed().map((key) => appendOf(`t:${key}`, EMPTY_HEAD, "x")),
+      appendOf("tt:0", EMPTY_HEAD, "x"),
+    );
+    for (const list of [
+      (range) => space.list("t", range),
+      async (range) => (await space.records("c", range)).map(({ value }) => value),
+    ]) {
+      expect(await list({ limit: 99 })).toEqual(keys);
+      expect(await list({ after: "9", limit: 2 })).toEqual(["B", "a"]);
+      expect(await list({ after: "A", before: "a:b", limit: 9 })).toEqual(["B", "a"]);
+    }
+  });
+
+  test("spaces share nothing", async () => {
+    await Promise.all([commit(appendOf("a:1", EMPTY_HEAD, "x")), change({ key: "k", value: "v" })]);
+    const other = store.space("two");
+    expect(await other.commit({ appends: [appendOf("a:1", EMPTY_HEAD, "y")], records: [] })).toBe(true);
+    expect((await other.feed(0, 9)).items).toMatchObject([{ position: 1, body: "y" }]);
+    expect(await other.record("c", "k")).toBeUndefined();
+  });
+
+  test("a page is bounded in bytes, and a commit may be very long", async () => {
+    await commit(appendOf("a:big", EMPTY_HEAD, ...Array(3).fill("x".repeat(MAX_PAGE_BYTES / 2))));
+    for (const page of [await space.read("a:big", "0-0", 99), await space.feed(0, 99)])
+      expect([page.items.length, page.more]).toEqual([2, true]);
+    const long = appendOf("a:long", EMPTY_HEAD, ...Array(10_000).fill("x"));
+    expect([await commit(long), await space.head("a:long")]).toEqual([true, long.head]);
+  });
+
+  test("closing finishes the commits that wait, and they are there on opening again", async () => {
+    const append = appendOf("a:1", EMPTY_HEAD, "x");
+    const waiting = commit(append);
+    await store.close();
+    expect(await waiting).toBe(true);
+    await expect(commit(appendOf("a:2", EMPTY_HEAD, "x"))).rejects.toMatchObject({ code: "unavailable" });
+    store = await open();
+    space = store.space("one");
+    await commit(appendOf("a:1", append.head, "y"));
+    expect((await space.feed(0, 9)).items.map(({ position, body }) => [position, body])).toEqual([
+      [1, "x"],
+      [2, "y"],
+    ]);
+  });
+}
