@@ -17,7 +17,7 @@ export async function readModule(folder: string): Promise<string> {
 export function evaluateModule(source: string): CompiledModule {
   const [text, ending] = [source.trimEnd(), MODULE_EXPORT.trimEnd()];
   const damaged = (reason: string): SetupError =>
-    new SetupError(`${MODULE_FILE} is damaged (${reason}). Compile the spec again.`);
+    new SetupError(`${MODULE_FILE} cannot be loaded (${reason}). Compile the spec again.`);
   if (!text.endsWith(ending)) throw damaged("its last line is missing");
   let module: CompiledModule;
   try {

@@ -1,13 +1,16 @@
 /** The sources of `module.mjs`: what the runtime loads. */
+
 import { createHash } from "node:crypto";
 import { MODULE_FORMAT } from "../../runtime/contract.js";
+import type { Program, TypedAggregate } from "../analyse.js";
 import { inferState } from "../infer/state.js";
-import type { Aggregate, EventType, Pattern, Spec } from "../ir.js";
+import type { EventType, Pattern } from "../ir.js";
 import { type Plan, planPattern } from "../regex/plan.js";
 import { arrayCode, block, type Code, js, lines, literal, objectCode } from "./code.js";
 import type { Names } from "./names.js";
+import { plainKeysCheck } from "./reducer/plain-keys.js";
 import { emitPredicate } from "./reducer/predicate.js";
-import { frameMaker, inPlaceFunctions, type ReducerInput, supportImports } from "./reducers.js";
+import { assignFunctions, frameMaker, inPlaceFunctions, type ReducerInput, supportImports } from "./reducers.js";
 import { type FunctionParts, functionOf, printFile } from "./source-file.js";
 import { supportSource } from "./support-files.js";
 import { nativeRegExp, patternsSource } from "./validators.js";
@@ -15,7 +18,7 @@ import { nativeRegExp, patternsSource } from "./validators.js";
 /** A linear engine is still slow on a large pattern and a long text, so large requests get a time limit too. */
 const timeLimitAbove = { native: Infinity, linear: 16 * 1024, timed: 0 } satisfies Record<Plan["engine"], number>;
 
-export function moduleSources(spec: Spec, names: Names): Map<string, string> {
+export function moduleSources({ spec, aggregates }: Program, names: Names): Map<string, string> {
   const plans = new Map<string, Plan>();
   function planOf(pattern: Pattern): Plan {
     const plan = plans.get(pattern.source) ?? planPattern(pattern);
@@ -34,18 +37,19 @@ export function moduleSources(spec: Spec, names: Names): Map<string, string> {
   }
 
   const functions: FunctionParts[] = [];
-  function aggregateEntry(aggregate: Aggregate): Code {
+  const plainKeys = new Set<string>();
+  function aggregateEntry({ aggregate, declared }: TypedAggregate): Code {
     const stored = inferState(spec, aggregate, "stored");
-    const input = { aggregate, names: names.of(aggregate), facts: stored, types: stored };
+    const input = { aggregate, names: names.of(aggregate), facts: stored, types: stored, plainKeys };
     const reducers = inPlaceFunctions(input);
     const frameOf = frameMaker(input);
-    functions.push(...reducers);
+    const own = [...reducers];
     const events = aggregate.events
       .filter(({ reserved }) => !reserved)
       .map((event) => {
         const limit = Math.min(...event.schema.patterns.map((pattern) => timeLimitAbove[planOf(pattern).engine]));
         const guard = event.guards.length > 0 ? guardFunction(event, input, frameOf) : undefined;
-        if (guard) functions.push(guard);
+        if (guard) own.push(guard);
         return js`[${event.name}, ${objectCode([
           js`allowSkipOcc: ${event.allowSkipOcc}`,
           js`timeLimitAbove: ${limit === Infinity ? js`Infinity` : limit}`,
@@ -53,6 +57,7 @@ export function moduleSources(spec: Spec, names: Names): Map<string, string> {
           ...(guard ? [js`guard: ${guard.name}`] : []),
         ])}]`;
       });
+    functions.push(...own, ...assignFunctions(input.names, declared, own));
     return js`[${aggregate.name}, ${objectCode([
       js`idPattern: ${idMatcher(aggregate.idPattern)}`,
       js`snapshots: ${aggregate.snapshots}`,
@@ -69,7 +74,7 @@ export function moduleSources(spec: Spec, names: Names): Map<string, string> {
     js`targetTypes: ${arrayCode(spec.targetTypes.map(literal))}`,
     js`singletons: ${arrayCode(spec.singletons.map(literal))}`,
     js`actorIdPattern: ${idMatcher(spec.actorIdPattern)}`,
-    js`aggregates: new Map(${arrayCode(spec.aggregates.map(aggregateEntry))})`,
+    js`aggregates: new Map(${arrayCode(aggregates.map(aggregateEntry))})`,
   ]);
   const patterns = patternsSource(spec, matcherOf);
   const engine = [...plans.values()].some((plan) => plan.engine === "linear") ? 'import { RE2JS } from "re2js";' : "";
@@ -78,6 +83,7 @@ export function moduleSources(spec: Spec, names: Names): Map<string, string> {
     'import * as validators from "./validators.js";',
     engine,
     "const matcher = (source, pattern, needsTimeLimit) => ({ source, needsTimeLimit, test: (text) => pattern.test(text) });",
+    plainKeysCheck(plainKeys).text,
     ...functions.map(functionOf),
     js`export default ${module};`.text,
   ]);

@@ -17,7 +17,7 @@ export async function emitOutput(program: Program): Promise<Map<string, string>>
   const names = assignNames(spec);
   const validators = validatorSources(spec, names);
   const forApps = new Map([...validators, ["patterns.ts", patternsSource(spec, nativeRegExp)]]);
-  const forRuntime = new Map([...validators, ...moduleSources(spec, names)]);
+  const forRuntime = new Map([...validators, ...moduleSources(program, names)]);
   const [validatorBundle, moduleBundle] = await Promise.all([
     bundle("validators.ts", forApps, { format: "esm" }),
     bundle("module.ts", forRuntime, { format: "iife", globalName: "compiled" }),

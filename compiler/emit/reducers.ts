@@ -1,12 +1,15 @@
 /** `reducers.ts`: a function for each event type, and for each aggregate type the functions that pick among them. */
+
 import type { Program } from "../analyse.js";
 import { mapObject, ofObject, optional } from "../infer/shape.js";
 import type { Inference } from "../infer/state.js";
 import type { Aggregate, EventType } from "../ir.js";
 import * as checks from "../support/checks.js";
 import * as values from "../support/values.js";
+import { operationsOfScope } from "../traverse.js";
 import { arrayCode, block, js, lines, namesRead } from "./code.js";
 import { type AggregateNames, Locals, type Names } from "./names.js";
+import { assignFunction } from "./reducer/assign.js";
 import { joinSpines, leaf, spineCode, spineOf } from "./reducer/spine.js";
 import { emitScope } from "./reducer/statements.js";
 import type { Frame } from "./reducer/term.js";
@@ -19,10 +22,11 @@ export interface ReducerInput {
   readonly facts: Inference;
   /** What the types in the signatures were printed from. Decides the casts. */
   readonly types: Inference;
+  readonly plainKeys?: Set<string>;
 }
 
 /** The frame at the start of each event's function. */
-export function frameMaker({ aggregate, facts, types }: ReducerInput): (event: EventType) => Frame {
+export function frameMaker({ aggregate, names, facts, types, plainKeys }: ReducerInput): (event: EventType) => Frame {
   const root = { code: js`state`, type: ofObject({ ...mapObject(types.state, optional), rest: types.state.rest }) };
   // The timestamps are written in place after every event.
   const owned = aggregate.events.map((event) => spineOf(event.handler)).reduce(joinSpines, leaf);
@@ -30,6 +34,8 @@ export function frameMaker({ aggregate, facts, types }: ReducerInput): (event: E
     body: {
       locals: new Locals(),
       eventType: types.factsFor(event).event,
+      assign: js`assign${names.stem}Fields`,
+      plainKeys,
       idOffset: aggregate.name.length + 1,
       compared: new Set(),
       reassigned: new Set(),
@@ -65,6 +71,9 @@ export function inPlaceFunctions(input: ReducerInput): FunctionParts[] {
     return js`case ${event.name}:\n  state = ${name}(${readsEvent ? js`state, event` : js`state`});\n  break;`;
   });
 
+  const keepsCreatedAt = aggregate.events
+    .flatMap(({ handler }) => operationsOfScope(handler))
+    .every((operation) => !("target" in operation) || (operation.target.keys[0] ?? "created_at") !== "created_at");
   const evolve = {
     name: js`evolve${names.stem}`,
     docs: "Applies one event, in place.",
@@ -72,14 +81,26 @@ export function inPlaceFunctions(input: ReducerInput): FunctionParts[] {
     returns: js`${names.stem}State`,
     body: [
       js`const { timestamp } = event.metadata;`,
-      js`const createdAt = state.created_at ?? timestamp;`,
+      ...(keepsCreatedAt ? [] : [js`const createdAt = state.created_at ?? timestamp;`]),
       js`switch (event.type) ${block([...cases, js`default:\n  skipIfReserved(event);`])}`,
-      js`state.created_at = createdAt;`,
+      keepsCreatedAt ? js`state.created_at ??= timestamp;` : js`state.created_at = createdAt;`,
       js`state.updated_at = timestamp;`,
       js`return state as ${names.stem}State;`,
     ],
   };
   return [...functions, evolve];
+}
+
+/** The function that the others copy fields with, if any of them does. */
+export function assignFunctions(
+  { stem }: AggregateNames,
+  declared: Inference,
+  users: readonly FunctionParts[],
+): FunctionParts[] {
+  const name = js`assign${stem}Fields`;
+  return namesRead(lines(users.flatMap(({ body }) => body))).has(name.text)
+    ? [assignFunction(name, declared.state)]
+    : [];
 }
 
 function publicFunctions({ aggregate, names: { stem } }: ReducerInput): FunctionParts[] {
@@ -88,7 +109,8 @@ function publicFunctions({ aggregate, names: { stem } }: ReducerInput): Function
     const spine = spineOf(handler);
     return spine?.size ? [js`[${name}, ${spineCode(spine)}]`] : [];
   });
-  const copy = spines.length > 0 ? js`detach(state ?? {}, changedBy${stem}Event.get(event.type))` : js`{ ...state }`;
+  const copy =
+    spines.length > 0 ? js`detach(state ?? {}, changedBy${stem}Event.get(event.type))` : js`detach(state ?? {})`;
   const replay = { parameters: { events: js`Iterable<${event}>` }, returns: js`${state} | null` };
   return [
     {
@@ -130,7 +152,11 @@ export function supportImports(functions: readonly FunctionParts[]): Statement[]
 export function emitReducers(program: Program, names: Names): string {
   const sections = program.aggregates.map(({ aggregate, declared, valid }) => {
     const input = { aggregate, names: names.of(aggregate), facts: valid, types: declared };
-    return { stem: input.names.stem, functions: [...inPlaceFunctions(input), ...publicFunctions(input)] };
+    const inPlace = inPlaceFunctions(input);
+    return {
+      stem: input.names.stem,
+      functions: [...inPlace, ...publicFunctions(input), ...assignFunctions(input.names, declared, inPlace)],
+    };
   });
   const functions = sections.flatMap((section) => section.functions);
   const types = new Set([

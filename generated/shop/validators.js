@@ -20,7 +20,8 @@ function haveEqualMembers(left, right) {
   return keys.length === Object.keys(right).length && keys.every((key) => equals(left[key], own(right, key)));
 }
 function includes(items, value) {
-  return typeof value === "object" ? items.some((item) => equals(item, value)) : items.includes(value);
+  for (const item of items) if (equals(item, value)) return true;
+  return false;
 }
 function fingerprint(value) {
   if (Array.isArray(value)) return `[${value.map(fingerprint).join(",")}]`;
@@ -97,7 +98,7 @@ function describe(keyword, expected, params) {
     case "items":
       return `must have at most ${expected} items`;
     case "contains":
-      return `must hold ${params.minContains} ${params.maxContains === void 0 ? "or more" : `to ${params.maxContains}`} items that fit "contains"`;
+      return `must hold ${params.minContains} ${params.maxContains === Number.MAX_SAFE_INTEGER ? "or more" : `to ${params.maxContains}`} items that fit "contains"`;
     case "anyOf":
       return 'must fit one of the schemas in "anyOf"';
     case "oneOf":
@@ -161,8 +162,6 @@ var patternFor = (source) => patterns.get(source) ?? (source === "^__proto__$" ?
 
 // j17:schemas.ts
 var schema_0 = validate0;
-var schema0 = { "type": ["object"], "required": ["email", "items"], "additionalProperties": false, "properties": { "email": { "type": ["string"], "format": "email" }, "items": { "type": ["array"], "minItems": 1, "items": { "$ref": "#/$defs/0" } }, "gift_note": { "type": ["string"], "maxLength": 200 } }, "$defs": { "0": { "type": ["object"], "required": ["sku", "price", "quantity"], "additionalProperties": false, "properties": { "sku": { "type": ["string"], "pattern": "^[A-Z]+-[0-9]+$" }, "price": { "type": ["number"], "minimum": 0, "multipleOf": 0.01 }, "quantity": { "type": ["integer"], "minimum": 1 } } } } };
-var schema1 = { "type": ["object"], "required": ["sku", "price", "quantity"], "additionalProperties": false, "properties": { "sku": { "type": ["string"], "pattern": "^[A-Z]+-[0-9]+$" }, "price": { "type": ["number"], "minimum": 0, "multipleOf": 0.01 }, "quantity": { "type": ["integer"], "minimum": 1 } } };
 var func0 = patternFor;
 var pattern0 = func0("^[A-Z]+-[0-9]+$", "u");
 function validate0(data, { instancePath = "", parentData, parentDataProperty, rootData = data } = {}) {
@@ -194,7 +193,7 @@ function validate0(data, { instancePath = "", parentData, parentDataProperty, ro
                   return false;
                 }
               } else {
-                validate0.errors = [{ instancePath: instancePath + "/email", schemaPath: "#/properties/email/type", keyword: "type", params: { type: schema0.properties.email.type } }];
+                validate0.errors = [{ instancePath: instancePath + "/email", schemaPath: "#/properties/email/type", keyword: "type", params: { type: "string" } }];
                 return false;
               }
             }
@@ -244,7 +243,7 @@ function validate0(data, { instancePath = "", parentData, parentDataProperty, ro
                                       return false;
                                     }
                                   } else {
-                                    validate0.errors = [{ instancePath: instancePath + "/items/" + i0 + "/sku", schemaPath: "#/$defs/0/properties/sku/type", keyword: "type", params: { type: schema1.properties.sku.type } }];
+                                    validate0.errors = [{ instancePath: instancePath + "/items/" + i0 + "/sku", schemaPath: "#/$defs/0/properties/sku/type", keyword: "type", params: { type: "string" } }];
                                     return false;
                                   }
                                 }
@@ -268,7 +267,7 @@ function validate0(data, { instancePath = "", parentData, parentDataProperty, ro
                                         }
                                       }
                                     } else {
-                                      validate0.errors = [{ instancePath: instancePath + "/items/" + i0 + "/price", schemaPath: "#/$defs/0/properties/price/type", keyword: "type", params: { type: schema1.properties.price.type } }];
+                                      validate0.errors = [{ instancePath: instancePath + "/items/" + i0 + "/price", schemaPath: "#/$defs/0/properties/price/type", keyword: "type", params: { type: "number" } }];
                                       return false;
                                     }
                                   }
@@ -281,7 +280,7 @@ function validate0(data, { instancePath = "", parentData, parentDataProperty, ro
                                     let data5 = data2.quantity;
                                     const _errs14 = errors;
                                     if (!(typeof data5 == "number" && (!(data5 % 1) && !isNaN(data5)) && isFinite(data5))) {
-                                      validate0.errors = [{ instancePath: instancePath + "/items/" + i0 + "/quantity", schemaPath: "#/$defs/0/properties/quantity/type", keyword: "type", params: { type: schema1.properties.quantity.type } }];
+                                      validate0.errors = [{ instancePath: instancePath + "/items/" + i0 + "/quantity", schemaPath: "#/$defs/0/properties/quantity/type", keyword: "type", params: { type: "integer" } }];
                                       return false;
                                     }
                                     if (errors === _errs14) {
@@ -301,7 +300,7 @@ function validate0(data, { instancePath = "", parentData, parentDataProperty, ro
                             }
                           }
                         } else {
-                          validate0.errors = [{ instancePath: instancePath + "/items/" + i0, schemaPath: "#/$defs/0/type", keyword: "type", params: { type: schema1.type } }];
+                          validate0.errors = [{ instancePath: instancePath + "/items/" + i0, schemaPath: "#/$defs/0/type", keyword: "type", params: { type: "object" } }];
                           return false;
                         }
                       }
@@ -312,7 +311,7 @@ function validate0(data, { instancePath = "", parentData, parentDataProperty, ro
                     }
                   }
                 } else {
-                  validate0.errors = [{ instancePath: instancePath + "/items", schemaPath: "#/properties/items/type", keyword: "type", params: { type: schema0.properties.items.type } }];
+                  validate0.errors = [{ instancePath: instancePath + "/items", schemaPath: "#/properties/items/type", keyword: "type", params: { type: "array" } }];
                   return false;
                 }
               }
@@ -331,7 +330,7 @@ function validate0(data, { instancePath = "", parentData, parentDataProperty, ro
                       return false;
                     }
                   } else {
-                    validate0.errors = [{ instancePath: instancePath + "/gift_note", schemaPath: "#/properties/gift_note/type", keyword: "type", params: { type: schema0.properties.gift_note.type } }];
+                    validate0.errors = [{ instancePath: instancePath + "/gift_note", schemaPath: "#/properties/gift_note/type", keyword: "type", params: { type: "string" } }];
                     return false;
                   }
                 }
@@ -344,7 +343,7 @@ function validate0(data, { instancePath = "", parentData, parentDataProperty, ro
         }
       }
     } else {
-      validate0.errors = [{ instancePath, schemaPath: "#/type", keyword: "type", params: { type: schema0.type } }];
+      validate0.errors = [{ instancePath, schemaPath: "#/type", keyword: "type", params: { type: "object" } }];
       return false;
     }
   }
@@ -352,7 +351,6 @@ function validate0(data, { instancePath = "", parentData, parentDataProperty, ro
   return errors === 0;
 }
 var schema_1 = validate1;
-var schema2 = { "type": ["object"], "required": ["sku", "price", "quantity"], "additionalProperties": false, "properties": { "sku": { "type": ["string"], "pattern": "^[A-Z]+-[0-9]+$" }, "price": { "type": ["number"], "minimum": 0, "multipleOf": 0.01 }, "quantity": { "type": ["integer"], "minimum": 1 } }, "$defs": {} };
 function validate1(data, { instancePath = "", parentData, parentDataProperty, rootData = data } = {}) {
   let vErrors = null;
   let errors = 0;
@@ -382,7 +380,7 @@ function validate1(data, { instancePath = "", parentData, parentDataProperty, ro
                   return false;
                 }
               } else {
-                validate1.errors = [{ instancePath: instancePath + "/sku", schemaPath: "#/properties/sku/type", keyword: "type", params: { type: schema2.properties.sku.type } }];
+                validate1.errors = [{ instancePath: instancePath + "/sku", schemaPath: "#/properties/sku/type", keyword: "type", params: { type: "string" } }];
                 return false;
               }
             }
@@ -406,7 +404,7 @@ function validate1(data, { instancePath = "", parentData, parentDataProperty, ro
                     }
                   }
                 } else {
-                  validate1.errors = [{ instancePath: instancePath + "/price", schemaPath: "#/properties/price/type", keyword: "type", params: { type: schema2.properties.price.type } }];
+                  validate1.errors = [{ instancePath: instancePath + "/price", schemaPath: "#/properties/price/type", keyword: "type", params: { type: "number" } }];
                   return false;
                 }
               }
@@ -419,7 +417,7 @@ function validate1(data, { instancePath = "", parentData, parentDataProperty, ro
                 let data2 = data.quantity;
                 const _errs6 = errors;
                 if (!(typeof data2 == "number" && (!(data2 % 1) && !isNaN(data2)) && isFinite(data2))) {
-                  validate1.errors = [{ instancePath: instancePath + "/quantity", schemaPath: "#/properties/quantity/type", keyword: "type", params: { type: schema2.properties.quantity.type } }];
+                  validate1.errors = [{ instancePath: instancePath + "/quantity", schemaPath: "#/properties/quantity/type", keyword: "type", params: { type: "integer" } }];
                   return false;
                 }
                 if (errors === _errs6) {
@@ -439,7 +437,7 @@ function validate1(data, { instancePath = "", parentData, parentDataProperty, ro
         }
       }
     } else {
-      validate1.errors = [{ instancePath, schemaPath: "#/type", keyword: "type", params: { type: schema2.type } }];
+      validate1.errors = [{ instancePath, schemaPath: "#/type", keyword: "type", params: { type: "object" } }];
       return false;
     }
   }
@@ -447,7 +445,6 @@ function validate1(data, { instancePath = "", parentData, parentDataProperty, ro
   return errors === 0;
 }
 var schema_2 = validate2;
-var schema3 = { "type": ["object"], "required": ["sku", "quantity"], "additionalProperties": false, "properties": { "sku": { "type": ["string"] }, "quantity": { "type": ["integer"], "minimum": 1 } }, "$defs": {} };
 function validate2(data, { instancePath = "", parentData, parentDataProperty, rootData = data } = {}) {
   let vErrors = null;
   let errors = 0;
@@ -470,7 +467,7 @@ function validate2(data, { instancePath = "", parentData, parentDataProperty, ro
           if (data.sku !== void 0) {
             const _errs2 = errors;
             if (typeof data.sku !== "string") {
-              validate2.errors = [{ instancePath: instancePath + "/sku", schemaPath: "#/properties/sku/type", keyword: "type", params: { type: schema3.properties.sku.type } }];
+              validate2.errors = [{ instancePath: instancePath + "/sku", schemaPath: "#/properties/sku/type", keyword: "type", params: { type: "string" } }];
               return false;
             }
             var valid0 = _errs2 === errors;
@@ -482,7 +479,7 @@ function validate2(data, { instancePath = "", parentData, parentDataProperty, ro
               let data1 = data.quantity;
               const _errs4 = errors;
               if (!(typeof data1 == "number" && (!(data1 % 1) && !isNaN(data1)) && isFinite(data1))) {
-                validate2.errors = [{ instancePath: instancePath + "/quantity", schemaPath: "#/properties/quantity/type", keyword: "type", params: { type: schema3.properties.quantity.type } }];
+                validate2.errors = [{ instancePath: instancePath + "/quantity", schemaPath: "#/properties/quantity/type", keyword: "type", params: { type: "integer" } }];
                 return false;
               }
               if (errors === _errs4) {
@@ -501,7 +498,7 @@ function validate2(data, { instancePath = "", parentData, parentDataProperty, ro
         }
       }
     } else {
-      validate2.errors = [{ instancePath, schemaPath: "#/type", keyword: "type", params: { type: schema3.type } }];
+      validate2.errors = [{ instancePath, schemaPath: "#/type", keyword: "type", params: { type: "object" } }];
       return false;
     }
   }
@@ -509,7 +506,6 @@ function validate2(data, { instancePath = "", parentData, parentDataProperty, ro
   return errors === 0;
 }
 var schema_3 = validate3;
-var schema4 = { "type": ["object"], "required": ["sku"], "additionalProperties": false, "properties": { "sku": { "type": ["string"] } }, "$defs": {} };
 function validate3(data, { instancePath = "", parentData, parentDataProperty, rootData = data } = {}) {
   let vErrors = null;
   let errors = 0;
@@ -531,14 +527,14 @@ function validate3(data, { instancePath = "", parentData, parentDataProperty, ro
         if (_errs1 === errors) {
           if (data.sku !== void 0) {
             if (typeof data.sku !== "string") {
-              validate3.errors = [{ instancePath: instancePath + "/sku", schemaPath: "#/properties/sku/type", keyword: "type", params: { type: schema4.properties.sku.type } }];
+              validate3.errors = [{ instancePath: instancePath + "/sku", schemaPath: "#/properties/sku/type", keyword: "type", params: { type: "string" } }];
               return false;
             }
           }
         }
       }
     } else {
-      validate3.errors = [{ instancePath, schemaPath: "#/type", keyword: "type", params: { type: schema4.type } }];
+      validate3.errors = [{ instancePath, schemaPath: "#/type", keyword: "type", params: { type: "object" } }];
       return false;
     }
   }
@@ -546,7 +542,6 @@ function validate3(data, { instancePath = "", parentData, parentDataProperty, ro
   return errors === 0;
 }
 var schema_4 = validate4;
-var schema5 = { "type": ["object"], "required": ["text"], "additionalProperties": false, "properties": { "text": { "type": ["string"], "minLength": 1 } }, "$defs": {} };
 function validate4(data, { instancePath = "", parentData, parentDataProperty, rootData = data } = {}) {
   let vErrors = null;
   let errors = 0;
@@ -576,7 +571,7 @@ function validate4(data, { instancePath = "", parentData, parentDataProperty, ro
                   return false;
                 }
               } else {
-                validate4.errors = [{ instancePath: instancePath + "/text", schemaPath: "#/properties/text/type", keyword: "type", params: { type: schema5.properties.text.type } }];
+                validate4.errors = [{ instancePath: instancePath + "/text", schemaPath: "#/properties/text/type", keyword: "type", params: { type: "string" } }];
                 return false;
               }
             }
@@ -584,7 +579,7 @@ function validate4(data, { instancePath = "", parentData, parentDataProperty, ro
         }
       }
     } else {
-      validate4.errors = [{ instancePath, schemaPath: "#/type", keyword: "type", params: { type: schema5.type } }];
+      validate4.errors = [{ instancePath, schemaPath: "#/type", keyword: "type", params: { type: "object" } }];
       return false;
     }
   }
@@ -592,7 +587,6 @@ function validate4(data, { instancePath = "", parentData, parentDataProperty, ro
   return errors === 0;
 }
 var schema_5 = validate5;
-var schema6 = { "type": ["object"], "required": ["amount", "method"], "additionalProperties": false, "properties": { "amount": { "type": ["number"], "exclusiveMinimum": 0, "multipleOf": 0.01 }, "method": { "enum": ["card", "transfer", "voucher"] } }, "$defs": {} };
 var obj0 = JSON.parse('["card","transfer","voucher"]');
 function validate5(data, { instancePath = "", parentData, parentDataProperty, rootData = data } = {}) {
   let vErrors = null;
@@ -628,7 +622,7 @@ function validate5(data, { instancePath = "", parentData, parentDataProperty, ro
                   }
                 }
               } else {
-                validate5.errors = [{ instancePath: instancePath + "/amount", schemaPath: "#/properties/amount/type", keyword: "type", params: { type: schema6.properties.amount.type } }];
+                validate5.errors = [{ instancePath: instancePath + "/amount", schemaPath: "#/properties/amount/type", keyword: "type", params: { type: "number" } }];
                 return false;
               }
             }
@@ -651,7 +645,7 @@ function validate5(data, { instancePath = "", parentData, parentDataProperty, ro
         }
       }
     } else {
-      validate5.errors = [{ instancePath, schemaPath: "#/type", keyword: "type", params: { type: schema6.type } }];
+      validate5.errors = [{ instancePath, schemaPath: "#/type", keyword: "type", params: { type: "object" } }];
       return false;
     }
   }
@@ -659,7 +653,6 @@ function validate5(data, { instancePath = "", parentData, parentDataProperty, ro
   return errors === 0;
 }
 var schema_6 = validate6;
-var schema7 = { "type": ["object"], "required": ["tracking_code", "skus"], "additionalProperties": false, "properties": { "tracking_code": { "type": ["string"] }, "skus": { "type": ["array"], "items": { "type": ["string"] }, "minItems": 1, "uniqueItems": true } }, "$defs": {} };
 function validate6(data, { instancePath = "", parentData, parentDataProperty, rootData = data } = {}) {
   let vErrors = null;
   let errors = 0;
@@ -682,7 +675,7 @@ function validate6(data, { instancePath = "", parentData, parentDataProperty, ro
           if (data.tracking_code !== void 0) {
             const _errs2 = errors;
             if (typeof data.tracking_code !== "string") {
-              validate6.errors = [{ instancePath: instancePath + "/tracking_code", schemaPath: "#/properties/tracking_code/type", keyword: "type", params: { type: schema7.properties.tracking_code.type } }];
+              validate6.errors = [{ instancePath: instancePath + "/tracking_code", schemaPath: "#/properties/tracking_code/type", keyword: "type", params: { type: "string" } }];
               return false;
             }
             var valid0 = _errs2 === errors;
@@ -693,34 +686,34 @@ function validate6(data, { instancePath = "", parentData, parentDataProperty, ro
             if (data.skus !== void 0) {
               let data1 = data.skus;
               const _errs4 = errors;
+              if (Array.isArray(data1)) {
+                if (!areUnique(data1)) {
+                  validate6.errors = [{ instancePath: instancePath + "/skus", schemaPath: "#/properties/skus/allOf/0/uniqueItems", keyword: "uniqueItems", params: { expected: true } }];
+                  return false;
+                }
+              }
               if (errors === _errs4) {
                 if (Array.isArray(data1)) {
                   if (data1.length < 1) {
                     validate6.errors = [{ instancePath: instancePath + "/skus", schemaPath: "#/properties/skus/minItems", keyword: "minItems", params: { limit: 1 } }];
                     return false;
                   } else {
-                    var valid1 = true;
+                    var valid2 = true;
                     const len0 = data1.length;
                     for (let i0 = 0; i0 < len0; i0++) {
-                      const _errs6 = errors;
+                      const _errs7 = errors;
                       if (typeof data1[i0] !== "string") {
-                        validate6.errors = [{ instancePath: instancePath + "/skus/" + i0, schemaPath: "#/properties/skus/items/type", keyword: "type", params: { type: schema7.properties.skus.items.type } }];
+                        validate6.errors = [{ instancePath: instancePath + "/skus/" + i0, schemaPath: "#/properties/skus/items/type", keyword: "type", params: { type: "string" } }];
                         return false;
                       }
-                      var valid1 = _errs6 === errors;
-                      if (!valid1) {
+                      var valid2 = _errs7 === errors;
+                      if (!valid2) {
                         break;
-                      }
-                    }
-                    if (valid1) {
-                      if (!areUnique(data1)) {
-                        validate6.errors = [{ instancePath: instancePath + "/skus", schemaPath: "#/properties/skus/uniqueItems", keyword: "uniqueItems", params: { expected: true } }];
-                        return false;
                       }
                     }
                   }
                 } else {
-                  validate6.errors = [{ instancePath: instancePath + "/skus", schemaPath: "#/properties/skus/type", keyword: "type", params: { type: schema7.properties.skus.type } }];
+                  validate6.errors = [{ instancePath: instancePath + "/skus", schemaPath: "#/properties/skus/type", keyword: "type", params: { type: "array" } }];
                   return false;
                 }
               }
@@ -732,7 +725,7 @@ function validate6(data, { instancePath = "", parentData, parentDataProperty, ro
         }
       }
     } else {
-      validate6.errors = [{ instancePath, schemaPath: "#/type", keyword: "type", params: { type: schema7.type } }];
+      validate6.errors = [{ instancePath, schemaPath: "#/type", keyword: "type", params: { type: "object" } }];
       return false;
     }
   }
@@ -740,7 +733,6 @@ function validate6(data, { instancePath = "", parentData, parentDataProperty, ro
   return errors === 0;
 }
 var schema_7 = validate7;
-var schema8 = { "type": ["object"], "additionalProperties": false, "properties": { "reason": { "type": ["string"] } }, "$defs": {} };
 function validate7(data, { instancePath = "", parentData, parentDataProperty, rootData = data } = {}) {
   let vErrors = null;
   let errors = 0;
@@ -757,13 +749,13 @@ function validate7(data, { instancePath = "", parentData, parentDataProperty, ro
       if (_errs1 === errors) {
         if (data.reason !== void 0) {
           if (typeof data.reason !== "string") {
-            validate7.errors = [{ instancePath: instancePath + "/reason", schemaPath: "#/properties/reason/type", keyword: "type", params: { type: schema8.properties.reason.type } }];
+            validate7.errors = [{ instancePath: instancePath + "/reason", schemaPath: "#/properties/reason/type", keyword: "type", params: { type: "string" } }];
             return false;
           }
         }
       }
     } else {
-      validate7.errors = [{ instancePath, schemaPath: "#/type", keyword: "type", params: { type: schema8.type } }];
+      validate7.errors = [{ instancePath, schemaPath: "#/type", keyword: "type", params: { type: "object" } }];
       return false;
     }
   }
@@ -771,7 +763,6 @@ function validate7(data, { instancePath = "", parentData, parentDataProperty, ro
   return errors === 0;
 }
 var schema_8 = validate8;
-var schema9 = { "type": ["object"], "required": ["name", "price"], "additionalProperties": false, "properties": { "name": { "type": ["string"], "minLength": 1 }, "price": { "type": ["number"], "minimum": 0, "multipleOf": 0.01 } }, "$defs": {} };
 function validate8(data, { instancePath = "", parentData, parentDataProperty, rootData = data } = {}) {
   let vErrors = null;
   let errors = 0;
@@ -801,7 +792,7 @@ function validate8(data, { instancePath = "", parentData, parentDataProperty, ro
                   return false;
                 }
               } else {
-                validate8.errors = [{ instancePath: instancePath + "/name", schemaPath: "#/properties/name/type", keyword: "type", params: { type: schema9.properties.name.type } }];
+                validate8.errors = [{ instancePath: instancePath + "/name", schemaPath: "#/properties/name/type", keyword: "type", params: { type: "string" } }];
                 return false;
               }
             }
@@ -825,7 +816,7 @@ function validate8(data, { instancePath = "", parentData, parentDataProperty, ro
                     }
                   }
                 } else {
-                  validate8.errors = [{ instancePath: instancePath + "/price", schemaPath: "#/properties/price/type", keyword: "type", params: { type: schema9.properties.price.type } }];
+                  validate8.errors = [{ instancePath: instancePath + "/price", schemaPath: "#/properties/price/type", keyword: "type", params: { type: "number" } }];
                   return false;
                 }
               }
@@ -837,7 +828,7 @@ function validate8(data, { instancePath = "", parentData, parentDataProperty, ro
         }
       }
     } else {
-      validate8.errors = [{ instancePath, schemaPath: "#/type", keyword: "type", params: { type: schema9.type } }];
+      validate8.errors = [{ instancePath, schemaPath: "#/type", keyword: "type", params: { type: "object" } }];
       return false;
     }
   }
@@ -845,7 +836,6 @@ function validate8(data, { instancePath = "", parentData, parentDataProperty, ro
   return errors === 0;
 }
 var schema_9 = validate9;
-var schema10 = { "type": ["object"], "required": ["warehouse", "quantity"], "additionalProperties": false, "properties": { "warehouse": { "type": ["string"] }, "quantity": { "type": ["integer"], "minimum": 1 } }, "$defs": {} };
 function validate9(data, { instancePath = "", parentData, parentDataProperty, rootData = data } = {}) {
   let vErrors = null;
   let errors = 0;
@@ -868,7 +858,7 @@ function validate9(data, { instancePath = "", parentData, parentDataProperty, ro
           if (data.warehouse !== void 0) {
             const _errs2 = errors;
             if (typeof data.warehouse !== "string") {
-              validate9.errors = [{ instancePath: instancePath + "/warehouse", schemaPath: "#/properties/warehouse/type", keyword: "type", params: { type: schema10.properties.warehouse.type } }];
+              validate9.errors = [{ instancePath: instancePath + "/warehouse", schemaPath: "#/properties/warehouse/type", keyword: "type", params: { type: "string" } }];
               return false;
             }
             var valid0 = _errs2 === errors;
@@ -880,7 +870,7 @@ function validate9(data, { instancePath = "", parentData, parentDataProperty, ro
               let data1 = data.quantity;
               const _errs4 = errors;
               if (!(typeof data1 == "number" && (!(data1 % 1) && !isNaN(data1)) && isFinite(data1))) {
-                validate9.errors = [{ instancePath: instancePath + "/quantity", schemaPath: "#/properties/quantity/type", keyword: "type", params: { type: schema10.properties.quantity.type } }];
+                validate9.errors = [{ instancePath: instancePath + "/quantity", schemaPath: "#/properties/quantity/type", keyword: "type", params: { type: "integer" } }];
                 return false;
               }
               if (errors === _errs4) {
@@ -899,7 +889,7 @@ function validate9(data, { instancePath = "", parentData, parentDataProperty, ro
         }
       }
     } else {
-      validate9.errors = [{ instancePath, schemaPath: "#/type", keyword: "type", params: { type: schema10.type } }];
+      validate9.errors = [{ instancePath, schemaPath: "#/type", keyword: "type", params: { type: "object" } }];
       return false;
     }
   }
@@ -907,7 +897,6 @@ function validate9(data, { instancePath = "", parentData, parentDataProperty, ro
   return errors === 0;
 }
 var schema_10 = validate10;
-var schema11 = { "type": ["object"], "required": ["quantity"], "additionalProperties": false, "properties": { "quantity": { "type": ["integer"], "minimum": 1 } }, "$defs": {} };
 function validate10(data, { instancePath = "", parentData, parentDataProperty, rootData = data } = {}) {
   let vErrors = null;
   let errors = 0;
@@ -931,7 +920,7 @@ function validate10(data, { instancePath = "", parentData, parentDataProperty, r
             let data0 = data.quantity;
             const _errs2 = errors;
             if (!(typeof data0 == "number" && (!(data0 % 1) && !isNaN(data0)) && isFinite(data0))) {
-              validate10.errors = [{ instancePath: instancePath + "/quantity", schemaPath: "#/properties/quantity/type", keyword: "type", params: { type: schema11.properties.quantity.type } }];
+              validate10.errors = [{ instancePath: instancePath + "/quantity", schemaPath: "#/properties/quantity/type", keyword: "type", params: { type: "integer" } }];
               return false;
             }
             if (errors === _errs2) {
@@ -946,7 +935,7 @@ function validate10(data, { instancePath = "", parentData, parentDataProperty, r
         }
       }
     } else {
-      validate10.errors = [{ instancePath, schemaPath: "#/type", keyword: "type", params: { type: schema11.type } }];
+      validate10.errors = [{ instancePath, schemaPath: "#/type", keyword: "type", params: { type: "object" } }];
       return false;
     }
   }
@@ -954,7 +943,6 @@ function validate10(data, { instancePath = "", parentData, parentDataProperty, r
   return errors === 0;
 }
 var schema_11 = validate11;
-var schema12 = { "type": ["object"], "required": ["tag"], "additionalProperties": false, "properties": { "tag": { "type": ["string"] } }, "$defs": {} };
 function validate11(data, { instancePath = "", parentData, parentDataProperty, rootData = data } = {}) {
   let vErrors = null;
   let errors = 0;
@@ -976,14 +964,14 @@ function validate11(data, { instancePath = "", parentData, parentDataProperty, r
         if (_errs1 === errors) {
           if (data.tag !== void 0) {
             if (typeof data.tag !== "string") {
-              validate11.errors = [{ instancePath: instancePath + "/tag", schemaPath: "#/properties/tag/type", keyword: "type", params: { type: schema12.properties.tag.type } }];
+              validate11.errors = [{ instancePath: instancePath + "/tag", schemaPath: "#/properties/tag/type", keyword: "type", params: { type: "string" } }];
               return false;
             }
           }
         }
       }
     } else {
-      validate11.errors = [{ instancePath, schemaPath: "#/type", keyword: "type", params: { type: schema12.type } }];
+      validate11.errors = [{ instancePath, schemaPath: "#/type", keyword: "type", params: { type: "object" } }];
       return false;
     }
   }
@@ -991,7 +979,6 @@ function validate11(data, { instancePath = "", parentData, parentDataProperty, r
   return errors === 0;
 }
 var schema_12 = validate12;
-var schema13 = { "type": ["object"], "required": ["stars"], "additionalProperties": false, "properties": { "stars": { "enum": [1, 2, 3, 4, 5] }, "text": { "type": ["string"] } }, "$defs": {} };
 var obj2 = JSON.parse("[1,2,3,4,5]");
 function validate12(data, { instancePath = "", parentData, parentDataProperty, rootData = data } = {}) {
   let vErrors = null;
@@ -1026,7 +1013,7 @@ function validate12(data, { instancePath = "", parentData, parentDataProperty, r
             if (data.text !== void 0) {
               const _errs3 = errors;
               if (typeof data.text !== "string") {
-                validate12.errors = [{ instancePath: instancePath + "/text", schemaPath: "#/properties/text/type", keyword: "type", params: { type: schema13.properties.text.type } }];
+                validate12.errors = [{ instancePath: instancePath + "/text", schemaPath: "#/properties/text/type", keyword: "type", params: { type: "string" } }];
                 return false;
               }
               var valid0 = _errs3 === errors;
@@ -1037,7 +1024,7 @@ function validate12(data, { instancePath = "", parentData, parentDataProperty, r
         }
       }
     } else {
-      validate12.errors = [{ instancePath, schemaPath: "#/type", keyword: "type", params: { type: schema13.type } }];
+      validate12.errors = [{ instancePath, schemaPath: "#/type", keyword: "type", params: { type: "object" } }];
       return false;
     }
   }
@@ -1045,7 +1032,6 @@ function validate12(data, { instancePath = "", parentData, parentDataProperty, r
   return errors === 0;
 }
 var schema_13 = validate13;
-var schema14 = { "type": ["object"], "required": ["label", "address"], "additionalProperties": false, "properties": { "label": { "type": ["string"] }, "address": { "type": ["object"], "required": ["street", "city"], "additionalProperties": false, "properties": { "street": { "type": ["string"] }, "city": { "type": ["string"] } } } }, "$defs": {} };
 function validate13(data, { instancePath = "", parentData, parentDataProperty, rootData = data } = {}) {
   let vErrors = null;
   let errors = 0;
@@ -1068,7 +1054,7 @@ function validate13(data, { instancePath = "", parentData, parentDataProperty, r
           if (data.label !== void 0) {
             const _errs2 = errors;
             if (typeof data.label !== "string") {
-              validate13.errors = [{ instancePath: instancePath + "/label", schemaPath: "#/properties/label/type", keyword: "type", params: { type: schema14.properties.label.type } }];
+              validate13.errors = [{ instancePath: instancePath + "/label", schemaPath: "#/properties/label/type", keyword: "type", params: { type: "string" } }];
               return false;
             }
             var valid0 = _errs2 === errors;
@@ -1098,7 +1084,7 @@ function validate13(data, { instancePath = "", parentData, parentDataProperty, r
                       if (data1.street !== void 0) {
                         const _errs7 = errors;
                         if (typeof data1.street !== "string") {
-                          validate13.errors = [{ instancePath: instancePath + "/address/street", schemaPath: "#/properties/address/properties/street/type", keyword: "type", params: { type: schema14.properties.address.properties.street.type } }];
+                          validate13.errors = [{ instancePath: instancePath + "/address/street", schemaPath: "#/properties/address/properties/street/type", keyword: "type", params: { type: "string" } }];
                           return false;
                         }
                         var valid1 = _errs7 === errors;
@@ -1109,7 +1095,7 @@ function validate13(data, { instancePath = "", parentData, parentDataProperty, r
                         if (data1.city !== void 0) {
                           const _errs9 = errors;
                           if (typeof data1.city !== "string") {
-                            validate13.errors = [{ instancePath: instancePath + "/address/city", schemaPath: "#/properties/address/properties/city/type", keyword: "type", params: { type: schema14.properties.address.properties.city.type } }];
+                            validate13.errors = [{ instancePath: instancePath + "/address/city", schemaPath: "#/properties/address/properties/city/type", keyword: "type", params: { type: "string" } }];
                             return false;
                           }
                           var valid1 = _errs9 === errors;
@@ -1120,7 +1106,7 @@ function validate13(data, { instancePath = "", parentData, parentDataProperty, r
                     }
                   }
                 } else {
-                  validate13.errors = [{ instancePath: instancePath + "/address", schemaPath: "#/properties/address/type", keyword: "type", params: { type: schema14.properties.address.type } }];
+                  validate13.errors = [{ instancePath: instancePath + "/address", schemaPath: "#/properties/address/type", keyword: "type", params: { type: "object" } }];
                   return false;
                 }
               }
@@ -1132,7 +1118,7 @@ function validate13(data, { instancePath = "", parentData, parentDataProperty, r
         }
       }
     } else {
-      validate13.errors = [{ instancePath, schemaPath: "#/type", keyword: "type", params: { type: schema14.type } }];
+      validate13.errors = [{ instancePath, schemaPath: "#/type", keyword: "type", params: { type: "object" } }];
       return false;
     }
   }
@@ -1140,7 +1126,6 @@ function validate13(data, { instancePath = "", parentData, parentDataProperty, r
   return errors === 0;
 }
 var schema_14 = validate14;
-var schema15 = { "type": ["object"], "required": ["label"], "additionalProperties": false, "properties": { "label": { "type": ["string"] } }, "$defs": {} };
 function validate14(data, { instancePath = "", parentData, parentDataProperty, rootData = data } = {}) {
   let vErrors = null;
   let errors = 0;
@@ -1162,14 +1147,14 @@ function validate14(data, { instancePath = "", parentData, parentDataProperty, r
         if (_errs1 === errors) {
           if (data.label !== void 0) {
             if (typeof data.label !== "string") {
-              validate14.errors = [{ instancePath: instancePath + "/label", schemaPath: "#/properties/label/type", keyword: "type", params: { type: schema15.properties.label.type } }];
+              validate14.errors = [{ instancePath: instancePath + "/label", schemaPath: "#/properties/label/type", keyword: "type", params: { type: "string" } }];
               return false;
             }
           }
         }
       }
     } else {
-      validate14.errors = [{ instancePath, schemaPath: "#/type", keyword: "type", params: { type: schema15.type } }];
+      validate14.errors = [{ instancePath, schemaPath: "#/type", keyword: "type", params: { type: "object" } }];
       return false;
     }
   }
@@ -1177,7 +1162,6 @@ function validate14(data, { instancePath = "", parentData, parentDataProperty, r
   return errors === 0;
 }
 var schema_15 = validate15;
-var schema16 = { "type": ["object"], "required": ["sku"], "additionalProperties": false, "properties": { "sku": { "type": ["string"] } }, "$defs": {} };
 function validate15(data, { instancePath = "", parentData, parentDataProperty, rootData = data } = {}) {
   let vErrors = null;
   let errors = 0;
@@ -1199,14 +1183,14 @@ function validate15(data, { instancePath = "", parentData, parentDataProperty, r
         if (_errs1 === errors) {
           if (data.sku !== void 0) {
             if (typeof data.sku !== "string") {
-              validate15.errors = [{ instancePath: instancePath + "/sku", schemaPath: "#/properties/sku/type", keyword: "type", params: { type: schema16.properties.sku.type } }];
+              validate15.errors = [{ instancePath: instancePath + "/sku", schemaPath: "#/properties/sku/type", keyword: "type", params: { type: "string" } }];
               return false;
             }
           }
         }
       }
     } else {
-      validate15.errors = [{ instancePath, schemaPath: "#/type", keyword: "type", params: { type: schema16.type } }];
+      validate15.errors = [{ instancePath, schemaPath: "#/type", keyword: "type", params: { type: "object" } }];
       return false;
     }
   }

@@ -5,18 +5,20 @@ function indexOf(items, sku) {
   return -1;
 }
 
+const copyItem = ({ sku, price, quantity }) => ({ sku, price, quantity });
+
 function evolve(state, { type, data, metadata }) {
   switch (type) {
     case "was_placed":
       state.status = "placed";
       state.customer_id = metadata.actor.id;
       state.email = data.email;
-      state.items = data.items.map((item) => ({ ...item }));
+      state.items = data.items.map(copyItem);
       if (data.gift_note !== undefined) state.gift_note = data.gift_note;
       break;
     case "had_item_added":
       state.items = (state.items ?? []).filter((item) => item.sku !== data.sku);
-      state.items.push({ ...data });
+      state.items.push(copyItem(data));
       state.edits = (state.edits ?? 0) + 1;
       break;
     case "had_quantity_changed":

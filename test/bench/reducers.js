@@ -7,7 +7,7 @@ import { replayByHand } from "./hand-written.js";
 import { figure, interleave, median, ratio, report } from "./measure.js";
 import { actor, orderLife, shopSpec } from "./workload.js";
 
-const ROUND_MS = 250;
+const ROUND_MS = 40;
 
 export async function reducers({ shop }) {
   const [bundle] = buildSync({
@@ -48,7 +48,7 @@ export async function reducers({ shop }) {
   };
   const rates = await interleave(
     Object.fromEntries(Object.entries(replays).map(([name, replay]) => [name, eventsPerSecond(replay)])),
-    7,
+    41,
   );
 
   // Only a handler's top level is counted, not what its branches and maps run.

@@ -61,7 +61,7 @@ test("a module of another format, or one that is cut short, is refused by name",
   const source = readFileSync(join(folder, "module.mjs"), "utf8");
   const serve = async (text) => (await j17(["serve", scratch({ "module.mjs": text }), "--data", scratch()])).stderr;
   expect(await serve(source.replace("format: 1,", "format: 99,"))).toMatch(/has format 99/);
-  expect(await serve(source.slice(0, 900))).toMatch(/damaged/);
+  expect(await serve(source.slice(0, 900))).toMatch(/cannot be loaded/);
 });
 
 test("dev prints curl lines that work as they are pasted", async () => {

@@ -97,6 +97,8 @@ export function randomAggregate(random) {
         "@.o.$entries",
         "@.l[-1]",
         "$.data.t.length",
+        "$.data.s.at",
+        "$.data.t.0",
       );
     const chosen = pick(choices);
     return chance(chosen.startsWith("$.") ? 0.4 : 0.75) ? `${chosen}?` : chosen;

@@ -1,17 +1,17 @@
-/** Operations on arrays. Appending changes an array in place; the others replace it, so `@` stays as it was meanwhile. */
+/** Operations on arrays. An array may be changed in place, but an element is only ever replaced. */
 import { isReachable } from "../../infer/narrow.js";
 import { withElement } from "../../infer/run.js";
-import { isAbsent, ofArray, present, unknown } from "../../infer/shape.js";
-import type { OperationOf } from "../../ir.js";
-import { arrow, block, type Code, js, operand } from "../code.js";
+import { unknown } from "../../infer/shape.js";
+import type { Binding, OperationOf } from "../../ir.js";
+import { readsState, valuesOfSelector } from "../../traverse.js";
+import { block, type Code, js, lines, namesRead, operand } from "../code.js";
 import { patched } from "./assignments.js";
 import { hoist, type OperandUse, withOperand } from "./operand.js";
 import { emitEquality } from "./predicate.js";
-import { callback, elementIn, type Test, withSelector } from "./selector.js";
-import { container, emptyTerm, type Slot, withContainer, withExistingSlot, withSlot } from "./slot.js";
-import { checked, type Frame, known, orElse, reference, step, storable, type Term } from "./term.js";
+import { callback, type Element, elementIn, type Test, withSelector } from "./selector.js";
+import { container, emptyTerm, withContainer, withExisting, withSlot } from "./slot.js";
+import { checked, type Frame, orElse, step, storable, type Term, type Typed } from "./term.js";
 import { plainElement } from "./typing.js";
-import { emitValue, nameOf } from "./value.js";
 
 type Appending = OperationOf<"append" | "append_unique" | "upsert">;
 
@@ -59,18 +59,16 @@ function filtered(
 ): Term {
   const element = elementIn(array, operation.selector.item, frame);
   const code = element
-    ? js`${operand(array.code)}.filter(${callback(test, element, negated)})`
+    ? js`${operand(array.code)}.filter(${callback(test, element, negated, operation.kind === "upsert")})`
     : js`${operand(array.code)}.slice()`;
   return { code, shape: array.shape, type: array.type };
 }
 
-const arrayIn = (slot: Slot, frame: Frame): Term => checked(slot, "array", slot.name, frame);
-
 export function emitFilter(operation: OperationOf<"filter">, frame: Frame): Code[] {
   return withSelector(operation.selector, frame, (test) =>
-    withExistingSlot(operation.target, frame, (slot) => [
-      slot.write(filtered(arrayIn(slot, frame), operation, test, !operation.keep, frame)),
-    ]),
+    withExisting(operation.target, "array", frame, (array, replace) =>
+      replace(filtered(array, operation, test, !operation.keep, frame)),
+    ),
   );
 }
 
@@ -78,53 +76,73 @@ export function emitUpsert(operation: OperationOf<"upsert">, frame: Frame): Code
   return withSelector(operation.selector, frame, (test) =>
     withOperand(operation.value, asElement(operation, "once"), frame, (value) =>
       withSlot(operation.target.keys, frame, (slot) => {
-        const before = checked(orElse(slot, emptyTerm("array")), "array", slot.name, frame);
-        const kept = filtered(before, operation, test, true, frame);
-        const replace = slot.write(kept);
-        // Nothing else holds the new array, so it may be changed in place.
-        const after = reference({ code: slot.code, type: present(slot.type) }, kept.shape, frame);
-        return [replace, push(known(after, "array", frame), value)];
+        const kept = filtered(
+          checked(orElse(slot, emptyTerm("array")), "array", slot.name, frame),
+          operation,
+          test,
+          true,
+          frame,
+        );
+        return hoist(kept, "kept", frame, (items) => [push(items, value), slot.write(items)]);
       }),
     ),
   );
 }
 
-export function emitUpdateWhere({ selector, target, value }: OperationOf<"update_where">, outer: Frame): Code[] {
-  return withSelector(selector, outer, (test) =>
-    withExistingSlot(target, outer, (slot) => {
-      const array = arrayIn(slot, outer);
-      const element = elementIn(array, selector.item, outer);
-      const unchanged = (): Code[] => hoist(array, "items", outer, () => []);
-      if (!element) return unchanged();
-      const { item } = element;
-      const frame = { ...element.frame, facts: withElement(selector, item.shape, outer.facts, true) };
-      if (!isReachable(frame.facts)) return unchanged();
-      const picked = test(element, false);
-      const patch = emitValue(value, frame, {
-        destination: { spine: undefined, depth: target.keys.length + 1, isSpread: true },
-      });
-      if (isAbsent(patch.shape)) return unchanged();
+/** Visits each element. `visit` is given the statement that replaces the element. */
+function forEach(
+  array: Term,
+  binding: Binding,
+  name: string,
+  frame: Frame,
+  visit: (element: Element, replace: Replace) => Code[],
+): Code[] {
+  return hoist(array, name, frame, (items) => {
+    const element = elementIn(items, binding, frame);
+    if (!element) return [];
+    const index = frame.body.locals.parameter("index");
+    const statements = visit(element, (value) => js`${items.code}[${index}] = ${storable(value, element.item.type)};`);
+    const read = namesRead(lines(statements));
+    if (!read.has(index.text)) return [];
+    const item = read.has(element.item.code.text) ? element.item.code : js`_`;
+    return [js`${items.code}.forEach((${item}, ${index}) => ${block(statements)});`];
+  });
+}
 
-      const fields = checked({ ...patch, shape: present(patch.shape) }, "object", nameOf(value), frame);
-      const changed = storable(patched(item, fields, `${slot.name}[]`, frame), item.type);
-      const condition = patch.shape.absent ? js`${operand(picked)} && ${operand(patch.code)} !== undefined` : picked;
-      const each = js`(${item.code}): typeof ${item.code} =>\n  ${condition} ? ${changed} : ${item.code}`;
-      return [slot.write({ code: js`${operand(array.code)}.map(${each})`, type: ofArray(item.type) })];
+export type Replace = (value: Typed) => Code;
+
+export function emitUpdateWhere({ selector, target, value }: OperationOf<"update_where">, outer: Frame): Code[] {
+  const name = target.keys.at(-1) ?? "items";
+  const update = (test: Test) => (element: Element, replace: Replace) => {
+    const frame = { ...element.frame, facts: withElement(selector, element.item.shape, outer.facts, true) };
+    if (!isReachable(frame.facts)) return [];
+    const picked = test(element, false);
+    const destination = { spine: undefined, depth: target.keys.length + 1, isSpread: true };
+    const statements = withOperand(value, { kind: "object", destination, read: "first" }, frame, (patch) => [
+      replace(patched(element.item, patch, `${name}[]`, frame)),
+    ]);
+    return statements.length > 0 ? [js`if (${picked}) ${block(statements)}`] : [];
+  };
+  return withSelector(selector, outer, (test) =>
+    withExisting(target, "array", outer, (array, replace) => {
+      if (!readsState([value, ...valuesOfSelector(selector)]))
+        return forEach(array, selector.item, name, outer, update(test));
+      // `@` is the state before the operation, so the work is done on a copy.
+      return hoist({ ...array, code: js`${operand(array.code)}.slice()` }, "updated", outer, (copy) => [
+        ...forEach(copy, selector.item, name, outer, update(test)),
+        ...replace(copy),
+      ]);
     }),
   );
 }
 
-/** `apply` emits the operations, given the frame whose root is the element. */
+/** `apply` emits the operations for one element. */
 export function emitMap(
-  operation: OperationOf<"map">,
-  outer: Frame,
-  apply: (item: Term, frame: Frame) => Code[],
+  { target, item }: OperationOf<"map">,
+  frame: Frame,
+  apply: (element: Element, replace: Replace) => Code[],
 ): Code[] {
-  return withExistingSlot(operation.target, outer, (slot) => {
-    const array = arrayIn(slot, outer);
-    const element = elementIn(array, operation.item, outer);
-    if (!element) return hoist(array, "items", outer, () => []);
-    const each = arrow(element.item.code, block(apply(element.item, element.frame)), true);
-    return [slot.write({ code: js`${operand(array.code)}.map(${each})`, type: ofArray(element.item.type) })];
-  });
+  return withExisting(target, "array", frame, (array) =>
+    forEach(array, item, target.keys.at(-1) ?? "items", frame, apply),
+  );
 }

@@ -6,8 +6,8 @@ import { readsState } from "../../traverse.js";
 import { Code, js, operand } from "../code.js";
 import { type OperandUse, withOperand } from "./operand.js";
 import { type Destination, detached } from "./path.js";
-import { emptyTerm, fieldSlot, keyedSlot, type Slot, withContainer, withExistingSlot, withSlot } from "./slot.js";
-import { spineAt, spineAtAnyKey } from "./spine.js";
+import { emptyTerm, fieldSlot, keyedSlot, type Slot, withContainer, withExisting, withSlot } from "./slot.js";
+import { type Spine, spineAt, spineAtAnyKey } from "./spine.js";
 import { checked, type Frame, orElse, type Term } from "./term.js";
 import { constantTerm, spread } from "./value.js";
 
@@ -66,12 +66,10 @@ export function emitIncrement(operation: OperationOf<"increment">, frame: Frame)
 }
 
 /** `{ ...current, ...patch }`, for an object that may be shared and so is replaced. */
-export function patched(current: Term, patch: Term, name: string, frame: Frame): Term {
+export function patched(current: Term, patch: Term, name: string, frame: Frame, spine?: Spine): Term {
   const base = checked(orElse(current, emptyTerm("object")), "object", name, frame);
-  return spread(
-    [base, patch],
-    ofObject(overlay(objectOf(base.shape) ?? anyObject, objectOf(patch.shape) ?? anyObject)),
-  );
+  const shape = ofObject(overlay(objectOf(base.shape) ?? anyObject, objectOf(patch.shape) ?? anyObject));
+  return detached(spread([base, patch], shape, frame, spine), spine, frame, true);
 }
 
 export function emitMerge(operation: OperationOf<"merge">, frame: Frame): Code[] {
@@ -80,7 +78,7 @@ export function emitMerge(operation: OperationOf<"merge">, frame: Frame): Code[]
   if (key) {
     const use = { kind: "object", destination: { spine: undefined, depth, isSpread: true }, read: "once" } as const;
     return assign(operation, value, use, frame, (slot, patch) => [
-      slot.write(detached(patched(slot, patch, slot.name, frame), spine, true)),
+      slot.write(patched(slot, patch, slot.name, frame, spine)),
     ]);
   }
   if (value.kind !== "object" || value.fields.length === 0 || readsState([value])) {
@@ -90,7 +88,7 @@ export function emitMerge(operation: OperationOf<"merge">, frame: Frame): Code[]
       { kind: "object", destination: { spine, depth, isSpread: true }, read: "once" },
       frame,
       (slot, patch) =>
-        withContainer(slot, "object", frame, (object) => [js`mergeInto(${object.code}, ${patch.code});`]),
+        withContainer(slot, "object", frame, (object) => [js`${frame.body.assign}(${object.code}, ${patch.code});`]),
     );
   }
   return withSlot(target.keys, frame, (slot) =>
@@ -105,8 +103,7 @@ export function emitMerge(operation: OperationOf<"merge">, frame: Frame): Code[]
 
 export function emitRemoveAt({ key, target }: OperationOf<"remove_at">, frame: Frame): Code[] {
   return withOperand(key, { kind: "string", read: "any" }, frame, (name) =>
-    withExistingSlot(target, frame, (slot) => {
-      const object = checked(slot, "object", slot.name, frame);
+    withExisting(target, "object", frame, (object) => {
       const loose = objectOf(object.type) === anyObject ? object.code : js`${operand(object.code)} as JsonObject`;
       return [js`delete ${operand(loose)}[${name.code}];`];
     }),

@@ -1,8 +1,8 @@
 /** Resolves an operation's operands, in order, and skips the operation where an optional one is missing. */
-import { is, isAbsent, isOpaque, isScalar, present } from "../../infer/shape.js";
+import { hasValues, is, isAbsent, isOpaque, isScalar, present } from "../../infer/shape.js";
 import type { Value } from "../../ir.js";
 import { readsState } from "../../traverse.js";
-import { block, type Code, isReference, js, lines, namesRead } from "../code.js";
+import { block, type Code, isReference, js, lines, namesRead, operand } from "../code.js";
 import type { Destination } from "./path.js";
 import { checked, type Frame, type Term, type Wanted } from "./term.js";
 import { untracked } from "./typing.js";
@@ -29,11 +29,10 @@ function nameFor(value: Value): string {
 export function hoist(term: Term, hint: string, frame: Frame, use: (term: Term) => Code[]): Code[] {
   if (/^[\w$]+$/.test(term.code.text) && term.code.text !== frame.root.code.text) return use(term);
   const code = frame.body.locals.claim(hint);
-  // A constant forgets the literal types inside an object or array literal.
-  const widened =
-    !isScalar(term.type) &&
-    !isOpaque(term.type) &&
-    /^(?:[[{](?!\s*\.\.\.[\w.]+\s*[\]}]$)|.* \? )/s.test(term.code.text);
+  // A constant forgets the literal types inside an object or array literal, and gives a call no type to take.
+  const { text } = term.code;
+  const holdsLiteral = /^[[{]/.test(text) || (operand(term.code) !== term.code && text.includes(" ? "));
+  const widened = !hasValues(term.type) || (holdsLiteral && !isScalar(term.type) && !isOpaque(term.type));
   const statements = use({ code, shape: term.shape, type: widened ? untracked : term.type });
   const isRead = namesRead(lines(statements)).has(code.text);
   if (term.code.text === "[]") return isRead ? [js`const ${code}: unknown[] = [];`, ...statements] : statements;

@@ -1,10 +1,10 @@
 import { pathShape, rootShape } from "../../infer/resolve.js";
 import { childrenOf, is, isOpaque, type Shape, string } from "../../infer/shape.js";
 import type { Path } from "../../ir.js";
-import { access, js, objectCode, operand, property } from "../code.js";
+import { access, isReference, js, objectCode, operand, property } from "../code.js";
 import { joinSpines, prune, type Spine, spineCode } from "./spine.js";
-import { type Frame, reference, step, type Term, type Typed } from "./term.js";
-import { plainElement, plainObject, untracked } from "./typing.js";
+import { type Frame, known, reference, step, type Term, type Typed } from "./term.js";
+import { contextual, plainElement, untracked } from "./typing.js";
 
 /** Where in the state a value is going to stay. */
 export interface Destination {
@@ -30,7 +30,7 @@ export function readPath(path: Path, frame: Frame, destination?: Destination): T
   let term = reference(rootOf(path, frame), rootShape(path.root, frame.facts), frame);
   let owned = path.root === "state" ? frame.owned : undefined;
   for (const next of path.steps) {
-    if (next.kind === "entries" && destination && owned?.size) term = detached(term, owned);
+    if (next.kind === "entries" && destination && owned?.size) term = detached(term, owned, frame);
     owned = next.kind === "field" ? owned?.get(next.name) : undefined;
     term = step(term, next, frame);
   }
@@ -38,7 +38,7 @@ export function readPath(path: Path, frame: Frame, destination?: Destination): T
   if (nestsDeeper(path, destination, frame) && hasUnknownParts(pathShape(path, frame.facts))) {
     term = { ...term, code: js`bounded(${term.code}, ${frame.label}, ${path.text})` };
   }
-  return detached(term, joinSpines(owned, destination.spine), destination.isSpread);
+  return detached(term, joinSpines(owned, destination.spine), frame, destination.isSpread);
 }
 
 function nestsDeeper({ root, steps }: Path, destination: Destination, frame: Frame): boolean {
@@ -51,13 +51,16 @@ function nestsDeeper({ root, steps }: Path, destination: Destination, frame: Fra
 const hasUnknownParts = (shape: Shape): boolean => isOpaque(shape) || childrenOf(shape).some(hasUnknownParts);
 
 /** A term whose containers on the spine are its own. */
-export function detached(term: Term, wholeSpine: Spine | undefined, isSpread = false): Term {
+export function detached(term: Term, wholeSpine: Spine | undefined, frame: Frame, isSpread = false): Term {
   const { code, shape, type } = term;
   const spine = prune(wholeSpine, shape);
   if (!spine || (isSpread && spine.size === 0)) return term;
   if (spine.size > 0) return { shape, type, code: js`detach(${code}, ${spineCode(spine)})` };
   if (is(shape, "array") && is(type, "array") && plainElement(type))
     return { shape, type, code: js`[...${operand(code)}]` };
-  const spreadable = is(shape, "object") && is(type, "object") && plainObject(type);
-  return { shape, type, code: spreadable ? js`{ ...${operand(code)} }` : js`detach(${code})` };
+  if (!is(shape, "object")) {
+    if (!shape.unknown || !type.unknown || !isReference(code)) return { shape, type, code: js`detach(${code})` };
+    return { shape, type, code: js`isObject(${code}) ? ${frame.body.assign}<unknown>({}, ${code}) : detach(${code})` };
+  }
+  return { shape, type: contextual, code: js`${frame.body.assign}({}, ${known(term, "object", frame).code})` };
 }

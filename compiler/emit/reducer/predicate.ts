@@ -104,9 +104,17 @@ export function emitEquality(first: Term, second: Term, frame: Frame, negated = 
   if (isNull(first) || isNull(second)) return negate(js`exists(${(isNull(first) ? second : first).code})`, !negated);
   const bothNullish = mayBeNullish(first.shape) && mayBeNullish(second.shape);
   const [left, right] = bothNullish ? [nullIfMissing(first), nullIfMissing(second)] : [first, second];
-  if (!isScalar(left.shape) && !isScalar(right.shape)) return negate(js`equals(${left.code}, ${right.code})`, negated);
-  if ([left, right].some(({ code }) => /^[[{]/.test(code.text)))
-    return negate(js`equals(${left.code}, ${right.code})`, negated);
+  const isDeep =
+    (!isScalar(left.shape) && !isScalar(right.shape)) || [left, right].some(({ code }) => /^[[{]/.test(code.text));
+  if (isDeep) {
+    const deep = js`equals(${left.code}, ${right.code})`;
+    if (!right.shape.unknown || !right.type.unknown || !/^\w+$/.test(right.code.text)) return negate(deep, negated);
+    // What is matched against many elements is nearly always a scalar, and `===` in place is much the faster.
+    return negate(
+      js`(typeof ${right.code} === "object" ? ${deep} : ${operand(first.code)} === ${right.code})`,
+      negated,
+    );
+  }
 
   const { compared } = frame.body;
   const isNarrowed = ({ code, type }: Term): boolean =>

@@ -3,7 +3,7 @@ import { bind } from "../../infer/resolve.js";
 import { hasValues, unknown } from "../../infer/shape.js";
 import type { Binding, Selector } from "../../ir.js";
 import { operandsOfSelector } from "../../traverse.js";
-import { arrow, type Code, chain } from "../code.js";
+import { arrow, type Code, chain, js, namesRead } from "../code.js";
 import { withOperand } from "./operand.js";
 import { emitEquality, emitPredicate } from "./predicate.js";
 import { type Frame, step, type Term, withVariable } from "./term.js";
@@ -25,8 +25,12 @@ export function elementIn(array: Term, binding: Binding, frame: Frame): Element 
 
 export type Test = (element: Element, negated: boolean) => Code;
 
-export const callback = (test: Test, element: Element, negated: boolean): Code =>
-  arrow(element.item.code, test(element, negated));
+/** TypeScript takes a test of the element itself as narrowing the array's type, unless the test `isPlain`. */
+export function callback(test: Test, element: Element, negated: boolean, isPlain = false): Code {
+  const [{ code: item }, body] = [element.item, test(element, negated)];
+  const narrows = isPlain && namesRead(body).has(item.text) && !body.text.startsWith(`${item.text}.`);
+  return narrows ? js`(${item}): boolean => ${body}` : arrow(item, body);
+}
 
 /** Resolves the selector's operands, and gives `use` its test of one element. */
 export function withSelector(selector: Selector, outer: Frame, use: (test: Test) => Code[]): Code[] {

@@ -10,15 +10,17 @@ import {
   existing,
   hasValues,
   isNullishOr,
+  isOpaque,
   kindsOf,
   mayBeNullish,
   never,
   ofArray,
   ofObject,
   type Shape,
+  unknown,
 } from "../../infer/shape.js";
 import type { Path, Target } from "../../ir.js";
-import { access, block, type Code, isReference, js, operand } from "../code.js";
+import { access, block, type Code, js, operand } from "../code.js";
 import { hoist } from "./operand.js";
 import { readPath } from "./path.js";
 import { checked, type Frame, storable, type Term, type Typed } from "./term.js";
@@ -99,6 +101,8 @@ export function withContainer(slot: Slot, kind: "object" | "array", frame: Frame
   return /^[\w$.!]+$/.test(term.code.text) ? use(term) : hoist(term, slot.name.split(".").at(-1) ?? kind, frame, use);
 }
 
+const rootName = (frame: Frame): string => (frame.facts.inElement ? "element" : "state");
+
 /** The slot of a target. The objects on the way to it are created. */
 export function withSlot(keys: readonly string[], frame: Frame, use: (slot: Slot) => Code[]): Code[] {
   const descend = (slot: Slot, depth: number): Code[] => {
@@ -107,22 +111,34 @@ export function withSlot(keys: readonly string[], frame: Frame, use: (slot: Slot
     const name = keys.slice(0, depth + 1).join(".");
     return withContainer(slot, "object", frame, (object) => descend(fieldSlot(object, key, name, frame), depth + 1));
   };
-  return descend(assignable(frame.root, frame.facts.state, frame.facts.inElement ? "element" : "state", frame), 0);
+  return descend(assignable(frame.root, frame.facts.state, rootName(frame), frame), 0);
 }
 
-/** The slot of a target, for operations that do nothing where it is missing or null. */
-export function withExistingSlot({ keys, span }: Target, frame: Frame, use: (slot: Slot) => Code[]): Code[] {
-  const shape = targetShape(keys, frame.facts);
-  if (!hasValues(existing(shape))) return [];
-  if (!mayBeNullish(shape)) return withSlot(keys, frame, use);
-
+/**
+ * For operations that do nothing where their target is missing or null. `use` gets what is there, and a function that
+ * replaces it.
+ */
+export function withExisting(
+  { keys, span }: Target,
+  kind: "object" | "array",
+  frame: Frame,
+  use: (current: Term, replace: (value: Typed) => Code[]) => Code[],
+): Code[] {
+  if (!hasValues(existing(targetShape(keys, frame.facts)))) return [];
   const steps = keys.map((name) => ({ kind: "field", name }) as const);
   const path: Path = { kind: "path", root: "state", steps, optional: true, text: keys.join("."), span };
-  const { code } = readPath(path, frame);
-  const facts = narrow(frame.facts, { kind: "exists", value: path }, true);
-  const isTruthy = isReference(code) && (isNullishOr(shape, "array") || isNullishOr(shape, "object"));
-  const statements = withSlot(keys, { ...frame, facts }, (slot) =>
-    use(isTruthy && slot.code.text === code.text ? { ...slot, type: existing(slot.type) } : slot),
-  );
-  return statements.length > 0 ? [js`if (${isTruthy ? code : js`exists(${code})`}) ${block(statements)}`] : [];
+  const inside = { ...frame, facts: narrow(frame.facts, { kind: "exists", value: path }, true) };
+  const replace = (value: Typed): Code[] => withSlot(keys, inside, (slot) => [slot.write(value)]);
+
+  return hoist(readPath(path, frame), keys.at(-1) ?? "current", frame, ({ code, shape, type }) => {
+    const isTruthy = isNullishOr(shape, kind);
+    const found = {
+      code,
+      shape: isOpaque(shape) ? unknown : existing(shape),
+      type: isTruthy && mayBeNullish(shape) ? existing(type) : type,
+    };
+    const statements = use(checked(found, kind, path.text || rootName(frame), frame), replace);
+    if (!mayBeNullish(shape) || statements.length === 0) return statements;
+    return [js`if (${isTruthy ? code : js`exists(${code})`}) ${block(statements)}`];
+  });
 }

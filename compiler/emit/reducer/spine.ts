@@ -22,7 +22,12 @@ export function joinSpines(a: Spine | undefined, b: Spine | undefined): Spine | 
 
 function changesTarget(operation: Write): boolean {
   if ("key" in operation && operation.key) return true;
-  return operation.kind === "merge" || operation.kind === "append" || operation.kind === "append_unique";
+  return (
+    operation.kind !== "set" &&
+    operation.kind !== "increment" &&
+    operation.kind !== "filter" &&
+    operation.kind !== "upsert"
+  );
 }
 
 export function spineOf(operations: readonly Operation[]): Spine | undefined {

@@ -1,18 +1,28 @@
 /** A handler as straight-line statements. What inference finds that no run reaches is left out. */
+
 import { isReachable, narrow } from "../../infer/narrow.js";
+import type { Facts } from "../../infer/resolve.js";
 import { insideMap, run } from "../../infer/run.js";
 import { anything, optional } from "../../infer/shape.js";
 import type { Binding, Operation, OperationOf } from "../../ir.js";
 import { operandsOfSelector, operationsOfScope, optionalHead } from "../../traverse.js";
 import { block, type Code, js, lines, namesRead, operand } from "../code.js";
-import { emitAppend, emitAppendUnique, emitFilter, emitMap, emitUpdateWhere, emitUpsert } from "./arrays.js";
+import {
+  emitAppend,
+  emitAppendUnique,
+  emitFilter,
+  emitMap,
+  emitUpdateWhere,
+  emitUpsert,
+  type Replace,
+} from "./arrays.js";
 import { emitIncrement, emitMerge, emitRemoveAt, emitSet } from "./assignments.js";
 import { detached } from "./path.js";
 import { emitPredicate } from "./predicate.js";
-import { callback, elementIn, withSelector } from "./selector.js";
+import { callback, type Element, elementIn, withSelector } from "./selector.js";
 import { emptyTerm } from "./slot.js";
 import { spineOf } from "./spine.js";
-import { checked, type Frame, orElse, type Term, type Typed } from "./term.js";
+import { checked, type Frame, orElse, type Typed } from "./term.js";
 import { emitValue, nameOf } from "./value.js";
 
 /** The operations of a handler or of a `map`, with the variables that they declare. */
@@ -84,7 +94,7 @@ function emitOperation(operation: Operation, frame: Frame, scope: Variables): Co
     case "update_where":
       return emitUpdateWhere(operation, frame);
     case "map":
-      return emitMap(operation, frame, (item, inner) => emitApply(operation, item, inner));
+      return emitMap(operation, frame, (element, replace) => emitApply(operation, element, replace));
     case "let":
       return emitLet(operation, frame, scope);
     case "if":
@@ -107,17 +117,34 @@ function emitIf(operation: OperationOf<"if">, frame: Frame, scope: Variables): C
   ];
 }
 
-function emitApply(operation: OperationOf<"map">, item: Term, outer: Frame): Code[] {
-  const owned = spineOf(operation.apply);
-  const root = { code: outer.body.locals.parameter("element"), type: item.type };
+function emitApply(operation: OperationOf<"map">, { item, frame: outer }: Element, replace: Replace): Code[] {
   const depth = outer.depth + operation.target.keys.length + 1;
-  const facts = { ...insideMap(operation, outer.facts), state: item.shape };
-  const statements = emitScope(operation.apply, { ...outer, facts, root, owned, depth });
-  return [
-    js`let ${root.code}: typeof ${item.code} = ${detached(item, owned).code};`,
-    ...statements,
-    js`return ${root.code};`,
-  ];
+  const frame = {
+    ...outer,
+    facts: { ...insideMap(operation, outer.facts), state: item.shape },
+    root: item,
+    owned: undefined,
+    depth,
+  };
+
+  function onCopy(operations: readonly Operation[], facts: Facts): Code[] {
+    const owned = spineOf(operations);
+    const root = { code: outer.body.locals.parameter("element"), type: item.type };
+    const statements = emitScope(operations, { ...frame, facts, root, owned });
+    if (statements.length === 0) return [];
+    return [
+      js`let ${root.code}: typeof ${item.code} = ${detached(item, owned, outer).code};`,
+      ...statements,
+      replace(root),
+    ];
+  }
+
+  // Most maps change some elements only, and the others need no copy.
+  const [only, another] = operation.apply;
+  if (only?.kind !== "if" || only.else.length > 0 || another) return onCopy(operation.apply, frame.facts);
+  const condition = emitPredicate(only.condition, frame);
+  const statements = onCopy(only.then, narrow(frame.facts, only.condition, true));
+  return statements.length > 0 ? [js`if (${condition}) ${block(statements)}`] : [];
 }
 
 /** Elements are never changed in place, so the variable keeps the match as it was without a copy. */

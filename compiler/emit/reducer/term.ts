@@ -1,4 +1,5 @@
 /** Expressions, and the checks and casts that they need. */
+
 import { join } from "../../infer/lattice.js";
 import { type Facts, stepInto } from "../../infer/resolve.js";
 import {
@@ -22,6 +23,7 @@ import {
 import type { Binding, Path, Step } from "../../ir.js";
 import { access, asserted, type Code, js, operand } from "../code.js";
 import type { Locals } from "../names.js";
+import { isPlainKey } from "./plain-keys.js";
 import type { Spine } from "./spine.js";
 import { fieldType, isAssignable, isInherited, plainElement, plainObject, untracked } from "./typing.js";
 
@@ -42,6 +44,10 @@ export interface Term extends Typed {
 export interface Body {
   readonly locals: Locals;
   readonly eventType: Shape;
+  /** The aggregate type's `Object.assign`. */
+  readonly assign: Code;
+  /** Given where the code is not type-checked. It collects the keys that are read from values of any kind. */
+  readonly plainKeys: Set<string> | undefined;
   /** Where the id starts in `event.key`. */
   readonly idOffset: number;
   /** References that TypeScript may have narrowed to fewer literals. Comparing them again could be a type error. */
@@ -77,10 +83,10 @@ export function reference({ code, type }: Typed, shape: Shape, { body }: Frame):
 
 export function step(term: Term, next: Step, frame: Frame): Term {
   const shape = stepInto(term.shape, next, true);
-  return reference(stepCode(term, next), shape, frame);
+  return reference(stepCode(term, next, frame.body), shape, frame);
 }
 
-function stepCode({ code, shape, type }: Term, next: Step): Typed {
+function stepCode({ code, shape, type }: Term, next: Step, { plainKeys }: Body): Typed {
   if (next.kind === "entries") return { code: js`entriesOf(${code})`, type: anything };
   const nullish = mayBeNullish(type) || mayBeNullish(shape);
   if (next.kind === "index") {
@@ -95,6 +101,10 @@ function stepCode({ code, shape, type }: Term, next: Step): Typed {
   if (isInherited(next.name)) return { code: js`own(fieldsOf(${code}), ${next.name})`, type: anything };
   const object = isNullishOr(shape, "object") ? plainObject(type) : undefined;
   const field = object && fieldType(object, next.name);
+  if (!field && plainKeys && isPlainKey(next.name)) {
+    plainKeys.add(next.name);
+    return { code: access(code, next.name, true), type: anything };
+  }
   if (!field) return { code: access(js`fieldsOf(${code})`, next.name), type: anything };
   return { code: access(code, next.name, nullish), type: nullish ? optional(field) : field };
 }

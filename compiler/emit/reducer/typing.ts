@@ -76,3 +76,6 @@ function isObjectAssignable(value: ObjectShape, slot: ObjectShape): boolean {
     );
   });
 }
+
+/** The type of a call whose result TypeScript takes from where it is used. */
+export const contextual: Shape = never;

@@ -1,10 +1,11 @@
 /** Values as expressions. One that an optional path makes absent evaluates to undefined. */
 import { joinAll, overlay } from "../../infer/lattice.js";
-import { orNull, pathShape, unlessMissing, valueShape } from "../../infer/resolve.js";
+import { orNull, pathShape, spreadOf, unlessMissing, valueShape } from "../../infer/resolve.js";
 import {
   absent,
   emptyObject,
   existing,
+  fieldOf,
   hasValues,
   is,
   isAbsent,
@@ -37,8 +38,9 @@ import {
 import { indexSignatureOf } from "../shape-schema.js";
 import { emitComputed } from "./computed.js";
 import { type Destination, readPath } from "./path.js";
-import type { Frame, Term } from "./term.js";
-import { plainObject, untracked } from "./typing.js";
+import type { Spine } from "./spine.js";
+import { type Frame, known, type Term } from "./term.js";
+import { contextual, plainObject, untracked } from "./typing.js";
 
 export interface Use {
   /** As a predicate reads it: what would fail is null. */
@@ -82,6 +84,8 @@ export function emitValue(value: Value, frame: Frame, use: Use = {}): Term {
       return spread(
         value.parts.map((part) => emitUnlessMissing(part, frame, partUse)),
         shape,
+        frame,
+        use.destination?.spine,
       );
     }
     case "coalesce":
@@ -165,10 +169,17 @@ function arrayTerm(terms: readonly Term[], shape: Shape): Term {
   return { code: arrayCode(codes), shape, type: followed ? ofArray(joinAll(types)) : ofArray(untracked) };
 }
 
-/** `{ ...a, ...b }`, where a part that is no object adds nothing. */
-export function spread(terms: readonly Term[], shape: Shape): Term {
+/** `{ ...a, ...b }`, where a part that is no object adds nothing. On a `spine`, it will be changed in place. */
+export function spread(terms: readonly Term[], shape: Shape, frame: Frame, spine: Spine | undefined): Term {
   // A part that is no object may still fail, if it is computed.
   const parts = terms.filter((term) => may(term.shape, "object") || term.code.text.includes("("));
+  const [first, ...rest] = parts;
+  if (first && !first.members && (spine || rest.some((part) => mayAddKeys(first.shape, part.shape)))) {
+    const fields = (part: Term): Code =>
+      is(part.shape, "object") ? known(part, "object", frame).code : js`fieldsOf(${part.code})`;
+    const code = parts.reduce((target, part) => js`${frame.body.assign}(${target}, ${fields(part)})`, js`{}`);
+    return { code, shape, type: contextual };
+  }
   const objects = parts.map((part) =>
     is(part.shape, "object") && !mayBeNullish(part.type) ? plainObject(part.type) : undefined,
   );
@@ -184,6 +195,11 @@ export function spread(terms: readonly Term[], shape: Shape): Term {
   const followed = objects.flatMap((object) => (object && !indexSignatureOf(object) ? [object] : []));
   const type = followed.length === parts.length ? ofObject(followed.reduce(overlay, emptyObject)) : untracked;
   return { code: objectCode(members), shape, type };
+}
+
+function mayAddKeys(base: Shape, patch: Shape): boolean {
+  const [had, added] = [spreadOf(base), spreadOf(patch)];
+  return hasValues(added.rest) || [...added.fields.keys()].some((key) => fieldOf(had, key).absent);
 }
 
 function coalesce(terms: readonly Term[], shape: Shape): Term {

@@ -37,11 +37,6 @@ export function put(object: object, key: string, value: unknown): unknown {
   return value;
 }
 
-export function mergeInto(target: object, source: object): void {
-  if (!Object.hasOwn(source, "__proto__")) Object.assign(target, source);
-  else for (const [key, value] of Object.entries(source)) put(target, key, value);
-}
-
 /** The containers to copy inside a container, by key. */
 export interface Spine {
   readonly [key: string]: Spine;
@@ -51,7 +46,8 @@ export interface Spine {
 export function detach<Value>(value: Value, spine?: Spine): Value {
   if (typeof value !== "object" || value === null) return value;
   if (Array.isArray(value)) return value.slice() as Value;
-  const copy: JsonObject = { ...(value as JsonObject) };
+  // Node 20 is slow to add keys to what a spread made, but only a spread copies `__proto__` as a key.
+  const copy = (Object.hasOwn(value, "__proto__") ? { ...value } : Object.assign({}, value)) as JsonObject;
   for (const key in spine) {
     if (Object.hasOwn(copy, key)) copy[key] = detach(copy[key], spine[key]);
   }
@@ -77,7 +73,8 @@ function haveEqualMembers(left: unknown, right: unknown): boolean {
 }
 
 export function includes(items: readonly unknown[], value: unknown): boolean {
-  return typeof value === "object" ? items.some((item) => equals(item, value)) : items.includes(value);
+  for (const item of items) if (equals(item, value)) return true;
+  return false;
 }
 
 /** Text that is the same for two values exactly when they are equal. */
