@@ -3,6 +3,7 @@ import { Command, CommanderError } from "commander";
 import { addDev } from "./commands/dev.js";
 import { addServe } from "./commands/serve.js";
 import { addSpecCompile } from "./commands/spec-compile.js";
+import { addSpecDiff } from "./commands/spec-diff.js";
 import { addSpecValidate } from "./commands/spec-validate.js";
 import { Failure } from "./failure.js";
 import { forgetUnsetVariables } from "./options.js";
@@ -18,6 +19,7 @@ function createProgram(): Command {
   const spec = program.command("spec").description("check and compile specs");
   addSpecCompile(spec);
   addSpecValidate(spec);
+  addSpecDiff(spec);
   addDev(program);
   addServe(program);
   forgetUnsetVariables(program);

@@ -1,15 +1,14 @@
 /** The front half of the compiler: from a spec's text to its IR, its inferred types and its diagnostics. */
 import { lowerSpec } from "./check/spec.js";
 import { catalogue, type DiagnosticCode, type Severity } from "./diagnostics/catalogue.js";
-import { type Diagnostic, Reporter } from "./diagnostics/reporter.js";
+import type { Diagnostic, Reporter } from "./diagnostics/reporter.js";
 import { isReachable } from "./infer/narrow.js";
 import { afterGuards, type Inference, inferState } from "./infer/state.js";
 import type { Aggregate, Spec } from "./ir.js";
 import { lintOperations } from "./lint/handler.js";
 import { lintPredicate } from "./lint/predicate.js";
 import type { Site } from "./lint/site.js";
-import { decodeText } from "./parse/decode.js";
-import { parseDocument } from "./parse/document.js";
+import { readDocument } from "./parse/file.js";
 
 export interface CheckOptions {
   /** Treat warnings as errors. */
@@ -35,10 +34,7 @@ export interface Program {
 }
 
 export function analyse(source: string | Uint8Array, options: CheckOptions): Validation & { program?: Program } {
-  const { text, fault } = decodeText(source);
-  const reporter = new Reporter(text, (code) => severityOf(code, options));
-  if (fault) reporter.report({ pointer: "", offset: fault.offset, length: 1 }, "invalid_encoding", fault.message);
-  const document = fault ? undefined : parseDocument(text, reporter);
+  const { document, reporter } = readDocument(source, (code) => severityOf(code, options));
   const spec = document && lowerSpec(document, reporter);
   const aggregates = spec?.aggregates
     .filter(({ complete }) => complete)

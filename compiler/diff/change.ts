@@ -1,0 +1,37 @@
+export type Severity = "breaking" | "warning" | "compatible";
+
+/** Breaking: stored events or streams are left behind. Warning: some writes that passed may now be refused. */
+export const severities = {
+  aggregate_type_removed: "breaking",
+  event_type_removed: "breaking",
+  required_field_added: "breaking",
+  type_changed: "breaking",
+  additional_properties_forbidden: "breaking",
+  field_forbidden: "breaking",
+  singleton_removed: "breaking",
+  id_pattern_changed: "breaking",
+  ids_split: "breaking",
+  enum_narrowed: "warning",
+  bound_narrowed: "warning",
+  constraint_added: "warning",
+  not_compared: "warning",
+  writers_narrowed: "warning",
+  added: "compatible",
+  removed: "compatible",
+  loosened: "compatible",
+  changed: "compatible",
+} as const satisfies Record<string, Severity>;
+
+export type ChangeCode = keyof typeof severities;
+
+export interface Change {
+  readonly severity: Severity;
+  readonly code: ChangeCode;
+  readonly message: string;
+  /** A JSON pointer into the new spec, or into the old one for something that is gone. */
+  readonly pointer: string;
+}
+
+export function change(code: ChangeCode, pointer: string, message: string): Change {
+  return { severity: severities[code], code, message, pointer };
+}

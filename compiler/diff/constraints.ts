@@ -1,0 +1,139 @@
+/** What a list of schemas asks of a value itself, apart from its fields and elements. */
+import { isMultipleOf } from "../support/keywords.js";
+import type { ChangeCode } from "./change.js";
+import { canonical, itemsOf, memberOf, textsOf } from "./json.js";
+import { type Conjunction, child, keywordIn, type SchemaTree } from "./schema-tree.js";
+
+/** JSON's types, with the numbers split in two so that none overlaps another. */
+export const KINDS = ["string", "integer", "fraction", "boolean", "array", "object", "null"] as const;
+export type Kind = (typeof KINDS)[number];
+
+/** A change, with the way from the value at hand to the one that it is about: `.items[].sku`. */
+export interface Finding {
+  readonly code: ChangeCode;
+  readonly pointer: string;
+  readonly path: string;
+  readonly text: string;
+}
+
+export const finding = (code: ChangeCode, pointer: string, text: string): Finding => ({
+  code,
+  pointer,
+  path: "",
+  text,
+});
+
+export function kindOf(value: unknown): Kind {
+  if (typeof value === "number") return Number.isInteger(value) ? "integer" : "fraction";
+  return value === null ? "null" : Array.isArray(value) ? "array" : (typeof value as Kind);
+}
+
+/** The only values that pass, by their canonical text, if the schemas list them. */
+export function listedValues(schemas: Conjunction): Map<string, unknown> | undefined {
+  const [first, ...others] = [
+    ...keywordIn(schemas, "enum").map(({ value }) => itemsOf(value)),
+    ...keywordIn(schemas, "const").map(({ value }) => [value]),
+  ].map((values) => new Map(values.map((value) => [canonical(value), value])));
+  return first && new Map([...first].filter(([text]) => others.every((other) => other.has(text))));
+}
+
+export function kindsOf(schemas: Conjunction): Kind[] {
+  const values = listedValues(schemas);
+  const listed = values && new Set(Array.from(values.values(), kindOf));
+  const types = keywordIn(schemas, "type").map(({ value }) => textsOf([value].flat()));
+  const allows = (names: string[], kind: Kind): boolean =>
+    names.includes(kind) || (isNumeric(kind) && names.includes("number"));
+  return KINDS.filter((kind) => (listed?.has(kind) ?? true) && types.every((names) => allows(names, kind)));
+}
+
+const isNumeric = (kind: Kind): boolean => kind === "integer" || kind === "fraction";
+
+export function describeKinds(kinds: readonly Kind[]): string {
+  if (kinds.length === 0 || kinds.length === KINDS.length) return kinds.length === 0 ? "nothing" : "anything";
+  return kinds
+    .filter((kind) => kind !== "integer" || !kinds.includes("fraction"))
+    .map((kind) => (kind === "fraction" ? "number" : kind))
+    .join(" or ");
+}
+
+interface Bound {
+  /** Greater is tighter. */
+  readonly tightness: number;
+  readonly exclusive: boolean;
+  readonly pointer: string;
+  readonly text: string;
+}
+
+const counted: Partial<Record<Kind, string>> = { string: "Length", array: "Items", object: "Properties" };
+
+function tightestBound(schemas: Conjunction, kind: Kind, end: "min" | "max"): Bound | undefined {
+  const keywords = isNumeric(kind)
+    ? [`${end}imum`, `exclusiveM${end.slice(1)}imum`]
+    : [counted[kind] ?? []].flat().map((noun) => end + noun);
+  const bounds = keywords.flatMap((keyword, index) =>
+    keywordIn(schemas, keyword).flatMap(({ value, pointer }): Bound[] => {
+      if (typeof value !== "number" || (value === 0 && end === "min" && !isNumeric(kind))) return [];
+      const bound = { tightness: end === "min" ? value : -value, exclusive: index === 1 };
+      const whole = { tightness: bound.exclusive ? Math.floor(bound.tightness) + 1 : Math.ceil(bound.tightness) };
+      const exact = kind === "integer" ? { ...whole, exclusive: false } : bound;
+      return [{ ...exact, pointer, text: `${keyword} ${value}` }];
+    }),
+  );
+  return bounds.sort(compareBounds).at(-1);
+}
+
+const compareBounds = (a: Bound, b: Bound): number =>
+  a.tightness - b.tightness || Number(a.exclusive) - Number(b.exclusive);
+
+export function diffBounds(before: Conjunction, after: Conjunction, kind: Kind): Finding[] {
+  return (["min", "max"] as const).flatMap((end) => {
+    const [old, now] = [tightestBound(before, kind, end), tightestBound(after, kind, end)];
+    if (!now) return old ? finding("loosened", old.pointer, `no longer has ${old.text}`) : [];
+    const order = old ? compareBounds(now, old) : 1;
+    const text = old ? `had ${old.text}, and now has ${now.text}` : `now has ${now.text}`;
+    return order === 0 ? [] : finding(order > 0 ? "bound_narrowed" : "loosened", now.pointer, text);
+  });
+}
+
+/** Keywords whose effect is not worked out, each with those that qualify it. Any change to them may refuse more. */
+const rules: Record<string, { readonly kinds: readonly Kind[]; readonly with?: readonly string[] }> = {
+  pattern: { kinds: ["string"] },
+  format: { kinds: ["string"] },
+  multipleOf: { kinds: ["integer", "fraction"] },
+  uniqueItems: { kinds: ["array"] },
+  contains: { kinds: ["array"], with: ["minContains", "maxContains"] },
+  propertyNames: { kinds: ["object"] },
+  dependentRequired: { kinds: ["object"] },
+  dependentSchemas: { kinds: ["object"] },
+  not: { kinds: KINDS },
+  if: { kinds: KINDS, with: ["then", "else"] },
+};
+
+export interface Side {
+  readonly tree: SchemaTree;
+  readonly schemas: Conjunction;
+}
+
+export function diffRules(before: Side, after: Side, kind: Kind): Finding[] {
+  return Object.entries(rules).flatMap(([keyword, rule]) => {
+    if (!rule.kinds.includes(kind)) return [];
+    const rulesOf = ({ tree, schemas }: Side): { value: unknown; pointer: string; print: string }[] =>
+      schemas
+        .filter(({ value }) => memberOf(value, keyword) !== undefined)
+        .map((schema) => ({
+          ...child(schema, keyword),
+          print: [keyword, ...(rule.with ?? [])].map((key) => tree.fingerprint(child(schema, key))).join(";"),
+        }))
+        .filter(({ value }) => value !== false || keyword === "if");
+    const [old, now] = [rulesOf(before), rulesOf(after)];
+    const name = (value: unknown): string =>
+      typeof value === "object" ? `a new "${keyword}"` : `${keyword} ${JSON.stringify(value)}`;
+    if (now.length === 0) return old.map(({ pointer }) => finding("loosened", pointer, `no longer has "${keyword}"`));
+    return now
+      .filter(({ print }) => !old.some((other) => other.print === print))
+      .map(({ value, pointer }) => {
+        const divides = typeof value === "number" && old.some((other) => isMultipleOf(Number(other.value), value));
+        return finding(divides ? "loosened" : "constraint_added", pointer, `now has ${name(value)}`);
+      });
+  });
+}

@@ -1,0 +1,142 @@
+/** What a new spec changes for the events that were stored under an old one. A server runs this, so it needs no package. */
+import { type Change, change, type Severity } from "./change.js";
+import { isRespelt, mayMatchRespelt } from "./ids.js";
+import { bareSpec, canonical, isObject, memberOf, membersOf, pointerTo, textsOf } from "./json.js";
+import { diffSchemas } from "./schema.js";
+
+export type { Change } from "./change.js";
+
+/** One place in both specs. */
+interface Pair {
+  readonly old: unknown;
+  readonly now: unknown;
+  readonly pointer: string;
+}
+
+const into = ({ old, now, pointer }: Pair, key: string): Pair => ({
+  old: memberOf(old, key),
+  now: memberOf(now, key),
+  pointer: pointerTo(pointer, key),
+});
+
+const keysOf = ({ old, now }: Pair): string[] => [...new Set([...membersOf(old).keys(), ...membersOf(now).keys()])];
+
+const ORDER: readonly Severity[] = ["breaking", "warning", "compatible"];
+
+/** Takes the JSON of two specs, bare or as deploy bodies. The gravest changes come first. */
+export function diffSpecs(oldSpec: unknown, newSpec: unknown): Change[] {
+  const spec = { old: bareSpec(oldSpec), now: bareSpec(newSpec), pointer: "" };
+  const types = into(spec, "aggregate_types");
+  const compared = ["aggregate_types", "singletons", "agent_types", "target_types", "actor_id_pattern", "modules"];
+  return [
+    ...keysOf(types).flatMap((name) => diffAggregate(into(types, name), name)),
+    ...diffSingletons(into(spec, "singletons")),
+    ...diffParties(into(spec, "agent_types"), "agent type"),
+    ...diffParties(into(spec, "target_types"), "target type"),
+    ...diffActorIds(into(spec, "actor_id_pattern")),
+    ...diffRest(into(spec, "modules"), "modules", []),
+    ...diffRest(spec, "the spec", [...compared, "$schema"]),
+  ].sort((a, b) => ORDER.indexOf(a.severity) - ORDER.indexOf(b.severity));
+}
+
+function diffAggregate(aggregate: Pair, name: string): Change[] {
+  const { old, now, pointer } = aggregate;
+  if (old === undefined) return [change("added", pointer, `the aggregate type ${name} is new`)];
+  if (now === undefined) {
+    return [
+      change("aggregate_type_removed", pointer, `the aggregate type ${name} is gone, so its streams cannot be read`),
+    ];
+  }
+  const events = into(aggregate, "events");
+  return [
+    ...diffIdPattern(into(aggregate, "id_pattern"), name),
+    ...keysOf(events).flatMap((event) => diffEvent(into(events, event), `${name}.${event}`, event.startsWith("_"))),
+    ...diffRest(aggregate, name, ["events", "id_pattern", "description"]),
+  ];
+}
+
+function diffEvent(event: Pair, name: string, reserved: boolean): Change[] {
+  const { old, now, pointer } = event;
+  if (old === undefined) return [change("added", pointer, `the event type ${name} is new`)];
+  if (now === undefined && reserved) return [change("removed", pointer, `${name} is gone, so replay skips it`)];
+  if (now === undefined) {
+    const message = `the event type ${name} is gone, so streams that hold it cannot be read; keep it with "handler": []`;
+    return [change("event_type_removed", pointer, message)];
+  }
+  const schema = into(event, "schema");
+  const [before, after] = [schema.old, schema.now].map((given) => given ?? { type: "object" });
+  const skipOcc = into(event, "allow_skip_occ");
+  const lostSkipOcc = skipOcc.old === true && skipOcc.now !== true;
+  return [
+    ...(canonical(before) === canonical(after) ? [] : diffSchemas(before, after, schema.pointer, name)),
+    ...(lostSkipOcc ? [change("writers_narrowed", skipOcc.pointer, `${name} no longer allows skip_occ`)] : []),
+    ...diffRest(event, name, ["schema", "description", ...(lostSkipOcc ? ["allow_skip_occ"] : [])]),
+  ];
+}
+
+function diffIdPattern({ old, now, pointer }: Pair, name: string): Change[] {
+  if (old === now) return [];
+  if (old !== undefined) {
+    const how = now === undefined ? "is gone" : `changed from ${old} to ${now}`;
+    return [change("id_pattern_changed", pointer, `the id_pattern of ${name} ${how}, which may strand stored streams`)];
+  }
+  if (!mayMatchRespelt(String(now))) return [change("added", pointer, `${name} now has an id_pattern`)];
+  const message = `the new id_pattern of ${name} may match a UUID or a humane code that is stored under another spelling`;
+  return [change("ids_split", pointer, message)];
+}
+
+/** The names that only one of two lists has. */
+function unmatched({ old, now }: Pair): { gone: string[]; added: string[] } {
+  const [before, after] = [new Set(textsOf(old)), new Set(textsOf(now))];
+  return {
+    gone: [...before].filter((name) => !after.has(name)),
+    added: [...after].filter((name) => !before.has(name)),
+  };
+}
+
+function diffSingletons(singletons: Pair): Change[] {
+  const { pointer } = singletons;
+  const { gone, added } = unmatched(singletons);
+  return [
+    ...gone
+      .filter((name) => name !== "global")
+      .map((name) => change("singleton_removed", pointer, `the singleton ${name} is gone, which strands its streams`)),
+    ...added.map((name) =>
+      isRespelt(name)
+        ? change("ids_split", pointer, `the new singleton ${name} was a valid id before, stored under another spelling`)
+        : change("added", pointer, `the singleton ${name} is new`),
+    ),
+  ];
+}
+
+function diffParties(types: Pair, noun: string): Change[] {
+  const { gone, added } = unmatched(types);
+  return [
+    ...gone.map((name) => change("writers_narrowed", types.pointer, `writes with the ${noun} ${name} are now refused`)),
+    ...added.map((name) => change("added", types.pointer, `the ${noun} ${name} is new`)),
+  ];
+}
+
+function diffActorIds({ old, now, pointer }: Pair): Change[] {
+  if (old === now) return [];
+  if (old === undefined) return [change("added", pointer, "the spec now has an actor_id_pattern")];
+  return [change("writers_narrowed", pointer, `actor ids that matched ${old} may now be refused`)];
+}
+
+function differs({ old, now }: Pair): boolean {
+  const meaning = (value: unknown): string => {
+    const isEmpty = isObject(value) ? Object.keys(value).length === 0 : value === false || canonical(value) === "[]";
+    return isEmpty ? "" : canonical(value);
+  };
+  return meaning(old) !== meaning(now);
+}
+
+/** The keys that stored events do not depend on. */
+function diffRest(owner: Pair, name: string, compared: readonly string[]): Change[] {
+  return keysOf(owner)
+    .filter((key) => !compared.includes(key) && differs(into(owner, key)))
+    .map((key) => {
+      const effect = key === "handler" ? ", and applies to all of its history" : "";
+      return change("changed", pointerTo(owner.pointer, key), `${name}: "${key}" changed${effect}`);
+    });
+}
