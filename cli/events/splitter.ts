@@ -1,0 +1,145 @@
+/** Cuts the text of a JSON array, or of JSON Lines, into its objects. It holds no more than the one that is unfinished. */
+import { quote } from "../../compiler/diagnostics/wording.js";
+import { type Fault, parseClean, parseJson } from "../exact-json.js";
+import { endOfComment, endOfObject, startsComment } from "./extent.js";
+
+export interface Piece {
+  readonly line: number;
+  readonly column: number;
+  readonly value: Record<string, unknown>;
+  /** The length of its text. */
+  readonly size: number;
+}
+
+/** Room for the largest event that a server takes, with indentation and comments. */
+const MAX_UNFINISHED = 8 * 1024 * 1024;
+
+/** What was read last: nothing, an object of JSON Lines, or the opening, an item, a comma or the end of an array. */
+type Place = "start" | "lines" | "opened" | "item" | "comma" | "closed";
+
+export class Splitter {
+  /** After a fault from which the start of the next object cannot be told. */
+  hasStopped = false;
+  #place: Place = "start";
+  #text = "";
+  #at = 0;
+  #line = 1;
+  /** Negative once the start of the line has been let go. */
+  #lineStart = 0;
+
+  push(text: string): (Piece | Fault)[] {
+    this.#text = this.#text.slice(this.#at) + text;
+    this.#lineStart -= this.#at;
+    this.#at = 0;
+    const found: (Piece | Fault)[] = [];
+    while (this.#at < this.#text.length && !this.hasStopped && this.#step(found));
+    if (!this.hasStopped && this.#text.length - this.#at > MAX_UNFINISHED) {
+      found.push(this.#stop(`what starts here is not closed within ${MAX_UNFINISHED / 1024 / 1024} MiB`));
+    }
+    return found;
+  }
+
+  end(): (Piece | Fault)[] {
+    const found = this.push("\n");
+    if (this.hasStopped) return found;
+    const rest = this.#text.slice(this.#at).trimEnd();
+    if (rest.startsWith("{")) found.push(this.#parse(rest));
+    else if (rest !== "") found.push(this.#stop("this comment is not closed"));
+    else if (this.#place === "opened" || this.#place === "item" || this.#place === "comma") {
+      found.push({ ...this.#stop('the file ends before its array is closed with "]"'), line: this.#line - 1 });
+    }
+    return found;
+  }
+
+  /** A fault just after the text that was pushed. */
+  faultAtEnd(code: string, message: string): Fault {
+    this.#advance(this.#text.length);
+    return { ...this.#stop(message), code };
+  }
+
+  /** Reads one thing, or gives false if more text is needed for that. */
+  #step(found: (Piece | Fault)[]): boolean {
+    const text = this.#text;
+    const at = this.#at;
+    const place = this.#place;
+    const character = text.charAt(at);
+    if (character === "{" && place !== "item" && place !== "closed") return this.#object(found);
+    // A byte-order mark stands between events where files were joined.
+    if (" \n\t\uFEFF".includes(character)) return this.#advance(at + 1);
+    if (character === "/" && at + 1 === text.length) return false;
+    if (startsComment(text, at)) return this.#advance(endOfComment(text, at));
+
+    if (character === "[" && place === "start") this.#place = "opened";
+    else if (character === "]" && (place === "opened" || place === "item" || place === "comma")) this.#place = "closed";
+    else if (character === "," && place === "item") this.#place = "comma";
+    else if (character !== "," || place !== "lines") return this.#stray(found);
+    return this.#advance(at + 1);
+  }
+
+  #object(found: (Piece | Fault)[]): boolean {
+    const text = this.#text;
+    const at = this.#at;
+    const isLines = this.#place === "start" || this.#place === "lines";
+    // Nearly always the object is the whole line, and the native parser is the quickest way to be sure.
+    const lineEnd = isLines ? text.indexOf("\n", at) : -1;
+    const value = text[lineEnd - 1] === "}" ? parseClean(text.slice(at, lineEnd)) : undefined;
+    const end = value ? lineEnd : endOfObject(text, at, isLines);
+    if (end < 0) return false;
+    this.#place = isLines ? "lines" : "item";
+    if (value) {
+      found.push(this.#piece(value, end - at));
+      this.#at = end;
+      return true;
+    }
+    const source = text.slice(at, end).trimEnd();
+    const piece = this.#parse(source);
+    const isBroken = "code" in piece && piece.code === "invalid_json";
+    // Brackets prove nothing in text that is not JSON. Only the end of a line still tells where an event starts.
+    const canResume = isLines && !source.includes("\n");
+    if (isBroken && canResume && lineEnd < 0) return false;
+    found.push(piece);
+    if (!isBroken) return this.#advance(end);
+    this.hasStopped = !canResume;
+    return this.#advance(Math.max(end, lineEnd));
+  }
+
+  #parse(source: string): Piece | Fault {
+    const parsed = parseJson(source);
+    if (!parsed.fault) return this.#piece(parsed.value, source.length);
+    const { line, column } = parsed.fault;
+    return { ...parsed.fault, line: this.#line + line - 1, column: line === 1 ? this.#column + column - 1 : column };
+  }
+
+  #piece(value: unknown, size: number): Piece {
+    return { line: this.#line, column: this.#column, value: value as Piece["value"], size };
+  }
+
+  #stray(found: (Piece | Fault)[]): boolean {
+    const lineEnd = this.#text.indexOf("\n", this.#at);
+    if (lineEnd < 0 && this.#text.length - this.#at <= 80) return false;
+    const shown = quote(this.#text.slice(this.#at, lineEnd < 0 ? undefined : lineEnd));
+    let message = `an event is a JSON object, and ${shown} is not`;
+    if (this.#place === "item") message = 'a comma or a closing "]" is expected before this';
+    if (this.#place === "closed") message = "there is more text after the array";
+    found.push(this.#stop(message));
+    return false;
+  }
+
+  #stop(message: string): Fault {
+    this.hasStopped = true;
+    return { code: "invalid_json", message, line: this.#line, column: this.#column };
+  }
+
+  get #column(): number {
+    return this.#at - this.#lineStart + 1;
+  }
+
+  #advance(end: number): boolean {
+    for (; this.#at < end; this.#at++) {
+      if (this.#text[this.#at] !== "\n") continue;
+      this.#line++;
+      this.#lineStart = this.#at + 1;
+    }
+    return end >= 0;
+  }
+}
