@@ -1,5 +1,5 @@
 import type { Command } from "commander";
-import { builder } from "../build.js";
+import { type Build, builder } from "../build.js";
 import { addListenOptions, type ListenFlags, option } from "../options.js";
 import { writeOutput } from "../output-folder.js";
 import { defaultOutput } from "../spec-file.js";
@@ -22,11 +22,7 @@ export function addDev(program: Command): void {
 async function run(file: string, flags: Flags): Promise<void> {
   const { out = defaultOutput(file), instance } = flags;
   const build = builder(file, {});
-  const first = await build();
-  if (!first?.ok) {
-    process.exitCode = 1;
-    return;
-  }
+  const first = await firstGoodBuild(file, build);
   await writeOutput(out, first.files);
 
   const { createRuntime } = await import("../../runtime/index.js");
@@ -51,5 +47,19 @@ async function run(file: string, flags: Flags): Promise<void> {
     const text = welcome({ file, out, url, key, isKeyGiven: apiKey !== undefined, build: first });
     if (flags.json) console.error(text);
     console.log(flags.json ? listeningJson(url, loaded) : text);
+  });
+}
+
+async function firstGoodBuild(file: string, build: () => Promise<Build | undefined>): Promise<Build> {
+  const first = await build();
+  if (first?.ok) return first;
+  console.error(`Waiting for ${file} to compile.`);
+  return new Promise((resolve) => {
+    const stopWatching = watch(file, async () => {
+      const next = await build();
+      if (!next?.ok) return;
+      stopWatching();
+      resolve(next);
+    });
   });
 }

@@ -1,0 +1,46 @@
+import { readFileSync, renameSync, writeFileSync } from "node:fs";
+import { join } from "node:path";
+import { expect, test } from "vitest";
+import { start } from "../harness/cli.js";
+import { thingSpec } from "../harness/compiled.js";
+import { scratch } from "../harness/scratch.js";
+import { callerOf, KEY } from "../harness/server.js";
+
+const counting = (target) => JSON.stringify(thingSpec({ counted: [{ increment: { target } }] }));
+
+const saves = {
+  in_place: (file, text) => writeFileSync(file, text),
+  over_it(file, text) {
+    writeFileSync(`${file}.tmp`, text);
+    renameSync(`${file}.tmp`, file);
+  },
+  after_a_backup(file, text) {
+    renameSync(file, `${file}~`);
+    writeFileSync(file, text);
+  },
+};
+
+test("--watch outlives a spec that is broken at the start, and sees every kind of save", async () => {
+  const cwd = scratch({ "a.json": "{" });
+  const watching = start(["spec", "compile", "a.json", "--watch"], { cwd });
+  await watching.printed(/invalid_json/);
+  for (const [index, [name, save]] of Object.entries(saves).entries()) {
+    save(join(cwd, "a.json"), counting(name));
+    await watching.printed(new RegExp(`(Compiled .*\\n){${index + 1}}`));
+    expect(readFileSync(join(cwd, "generated/a/types.ts"), "utf8")).toContain(`${name}: number`);
+  }
+  expect((await watching.stop()).stderr.match(/error in a.json/g)).toHaveLength(1);
+});
+
+test("dev waits for a spec that is broken at the start, and then follows saves by rename", async () => {
+  const cwd = scratch({ "a.json": "{" });
+  const dev = start(["dev", "a.json", "--port", "0"], { cwd, env: { J17_API_KEY: KEY } });
+  await dev.printed(/invalid_json[\s\S]*Waiting for a.json/);
+  saves.over_it(join(cwd, "a.json"), counting("first"));
+  const server = callerOf((await dev.printed(/URL +(\S+)/))[1]);
+  await server.write("/thing/global/counted", {});
+  saves.after_a_backup(join(cwd, "a.json"), counting("second"));
+  await dev.printed(/Reloaded/);
+  expect((await server.get("/thing/global")).body.data.second).toBe(1);
+  expect((await dev.stop()).status).toBe(0);
+});
