@@ -1,10 +1,15 @@
 import { createRequire } from "node:module";
 import { Command, CommanderError } from "commander";
 import { addDev } from "./commands/dev.js";
+import { addEventsDryRun } from "./commands/events-dry-run.js";
+import { addEventsValidate } from "./commands/events-validate.js";
+import { addHandlerTest } from "./commands/handler-test.js";
+import { addInit } from "./commands/init.js";
 import { addServe } from "./commands/serve.js";
 import { addSpecCompile } from "./commands/spec-compile.js";
 import { addSpecDiff } from "./commands/spec-diff.js";
 import { addSpecValidate } from "./commands/spec-validate.js";
+import { addTest } from "./commands/test.js";
 import { Failure } from "./failure.js";
 import { forgetUnsetVariables } from "./options.js";
 
@@ -20,8 +25,14 @@ function createProgram(): Command {
   addSpecCompile(spec);
   addSpecValidate(spec);
   addSpecDiff(spec);
+  addInit(program);
   addDev(program);
   addServe(program);
+  addTest(program);
+  addHandlerTest(program.command("handler").description("try a handler without a server"));
+  const events = program.command("events").description("work with files of events");
+  addEventsDryRun(events);
+  addEventsValidate(events);
   forgetUnsetVariables(program);
   return program;
 }

@@ -1,0 +1,19 @@
+import type { Command } from "commander";
+import { option } from "../options.js";
+
+export function addEventsValidate(events: Command): void {
+  events
+    .command("validate")
+    .description("check the ids, actors and data of a file of events, without running guards or handlers")
+    .argument("<spec>", "the spec's file")
+    .argument("<file>", "a JSON array or JSON Lines of events; - is standard input")
+    .addOption(option("--json", "print JSON Lines"))
+    .action(run);
+}
+
+async function run(spec: string, file: string, { json = false }): Promise<void> {
+  const { moduleOf } = await import("../spec-module.js");
+  const { conclude, passOver } = await import("../events/pass.js");
+  const module = await moduleOf(spec, json);
+  if (module) conclude(await passOver({ module, file, json }), json, "valid");
+}

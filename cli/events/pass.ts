@@ -1,0 +1,86 @@
+/** One pass over an event file, which reports each problem by its line as it comes to it. */
+import type { CompiledModule } from "../../runtime/contract.js";
+import { ApiError } from "../../runtime/errors.js";
+import { counted } from "../spec-file.js";
+import { print, printable } from "../terminal.js";
+import { type Admitted, admit } from "./admit.js";
+import { type Entry, readEventFile } from "./reader.js";
+
+interface Problem {
+  readonly line: number;
+  readonly column?: number;
+  readonly code: string;
+  readonly error: string;
+}
+
+export interface Summary {
+  readonly ok: boolean;
+  readonly accepted: number;
+  readonly refused: number;
+  /** False if reading had to stop before the end. */
+  readonly complete: boolean;
+}
+
+interface Pass {
+  readonly module: CompiledModule;
+  readonly file: string;
+  readonly json: boolean | undefined;
+  /** Takes each event that passes the checks, and may refuse it with an `ApiError`. Gives what to print for it. */
+  readonly take?: (admitted: Admitted, line: number) => string;
+}
+
+export async function passOver({ module, file, json, take }: Pass): Promise<Summary> {
+  const now = Math.floor(Date.now() / 1000);
+  const name = file === "-" ? "stdin" : file;
+  let [accepted, refused, complete] = [0, 0, true];
+
+  function outcomeOf(entry: Entry): Problem | string {
+    if (entry.fault) {
+      const { line, column, code, message } = entry.fault;
+      return { line, column, code, error: message };
+    }
+    const { line, event, size } = entry;
+    try {
+      const admitted = admit(module, event, size, now);
+      return take?.(admitted, line) ?? "";
+    } catch (error) {
+      if (!(error instanceof ApiError)) throw error;
+      return { line, code: error.code, error: error.message, ...error.extras };
+    }
+  }
+
+  for await (const entries of readEventFile(file)) {
+    let output = "";
+    for (const entry of entries) {
+      if (entry.fault && entry.stopsReading) complete = false;
+      const outcome = outcomeOf(entry);
+      if (typeof outcome === "string") {
+        accepted++;
+        output += outcome;
+        continue;
+      }
+      refused++;
+      // What came before it is shown first.
+      await print(output);
+      output = "";
+      if (json) await print(`${JSON.stringify({ kind: "error", ...outcome })}\n`);
+      else await print(describeProblem(name, outcome), process.stderr);
+    }
+    await print(output);
+  }
+  return { ok: refused === 0, accepted, refused, complete };
+}
+
+function describeProblem(name: string, { line, column, code, error }: Problem): string {
+  return `${name}:${line}${column === undefined ? "" : `:${column}`} error ${code}: ${printable(error)}\n`;
+}
+
+/** Prints the last line, and sets the exit code. */
+export function conclude(summary: Summary, json: boolean | undefined, participle: string): void {
+  const { ok, accepted, refused, complete } = summary;
+  process.exitCode = ok ? 0 : 1;
+  const count = `${counted(accepted, "event")} ${participle}`;
+  if (json) console.log(JSON.stringify({ kind: "summary", ...summary }));
+  else if (ok) console.log(count);
+  else console.error(`${count}, ${refused} refused${complete ? "" : ". The rest of the file was not read."}`);
+}

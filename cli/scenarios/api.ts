@@ -1,0 +1,47 @@
+/** The calls that scenarios make, over the connection that generated clients use. */
+import { Connection } from "../../compiler/support/connection.js";
+import { J17Error } from "../../compiler/support/errors.js";
+import { splitKey } from "../events/reader.js";
+import { Failure } from "../failure.js";
+
+export interface Access {
+  readonly url: string;
+  readonly apiKey: string;
+}
+
+export class Api {
+  readonly #url: string;
+  readonly #connection: Connection;
+
+  constructor({ url, apiKey }: Access) {
+    this.#url = url;
+    this.#connection = new Connection({ url, apiKey });
+  }
+
+  /** Gives the refusal, if there is one. */
+  async write(key: string, type: string, data: unknown, metadata: unknown): Promise<J17Error | undefined> {
+    try {
+      await this.#connection.call({ path: [...splitKey(key), type], body: JSON.stringify({ data, metadata }) });
+      return undefined;
+    } catch (error) {
+      return this.#refusal(error);
+    }
+  }
+
+  /** Null for an aggregate without events. */
+  async read(key: string): Promise<Record<string, unknown> | null | J17Error> {
+    try {
+      return (await this.#connection.call<{ data: Record<string, unknown> }>({ path: splitKey(key) })).data;
+    } catch (error) {
+      const refusal = this.#refusal(error);
+      return refusal.code === "aggregate_not_found" ? null : refusal;
+    }
+  }
+
+  /** An answer that says nothing about the spec ends the run: each scenario after it would fail the same way. */
+  #refusal(error: unknown): J17Error {
+    if (!(error instanceof J17Error)) throw error;
+    if ([400, 404, 409, 413, 422].includes(error.status) && error.code !== "unexpected_response") return error;
+    throw new Failure(`Cannot run scenarios on ${new URL(this.#url).origin} (${error.code}). ${error.message}`);
+  }
+}

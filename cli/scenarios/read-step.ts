@@ -1,0 +1,97 @@
+/** Reads the events of a scenario, and what it expects of them. */
+import { Members, readObject, readText, wrongType } from "../../compiler/check/reader.js";
+import type { Reporter } from "../../compiler/diagnostics/reporter.js";
+import { didYouMean, either, quote } from "../../compiler/diagnostics/wording.js";
+import type { Span } from "../../compiler/ir.js";
+import { type Node, textOf } from "../../compiler/parse/document.js";
+import { namesIn } from "./ids.js";
+import type { ExpectedState, Refusal, Step, Write } from "./scenario.js";
+import { ANY_TYPES, argumentOf } from "./values.js";
+
+export interface Context {
+  readonly reporter: Reporter;
+  readonly ids: ReadonlyMap<string, string>;
+}
+
+const opening = ({ span }: Node): Span => ({ ...span, length: 1 });
+
+export function readWrite(node: Node | undefined, context: Context): Write | undefined {
+  const { reporter } = context;
+  const members = Members.read(reporter, node, "an event", ["key", "type", "data", "metadata"]);
+  if (!members) return undefined;
+  const keyNode = members.require("key");
+  const key = readText(reporter, keyNode, '"key"');
+  if (keyNode && key !== undefined) checkKey(key, keyNode.span, context);
+  const type = readText(reporter, members.require("type"), '"type"');
+  const metadata = readObject(reporter, members.get("metadata"), '"metadata"');
+  const timestamp = metadata?.members.get("timestamp");
+  if (timestamp)
+    reporter.report(timestamp.keySpan, "unknown_key", 'a scenario cannot set "timestamp"', "The server sets it.");
+  if (key === undefined || type === undefined) return undefined;
+  return { key, type, data: members.get("data"), metadata, span: members.span };
+}
+
+function checkKey(key: string, span: Span, { reporter, ids }: Context): void {
+  if (!/^[^:]+:./s.test(key)) {
+    const hint = 'Write it like "order:{{order}}".';
+    reporter.report(span, "wrong_type", `a key is "<aggregate type>:<id>", not ${quote(key)}`, hint);
+  }
+  for (const name of namesIn(key).filter((each) => !ids.has(each))) {
+    const hint = didYouMean(name, ids.keys()) ?? `Add "ids": {${quote(name)}: "uuid"} at the top of the file.`;
+    reporter.report(span, "unbound_variable", `the id ${quote(name)} is not declared`, hint);
+  }
+}
+
+/** Without a `then`, all that is expected is that the event is accepted. */
+export function readStep(whenNode: Node | undefined, thenNode: Node | undefined, context: Context): Step | undefined {
+  const { reporter } = context;
+  const when = readWrite(whenNode, context);
+  const then = Members.read(reporter, thenNode, '"then"', ["state", "fields", "states", "refused"]);
+  if (thenNode?.kind === "object" && thenNode.members.size === 0) {
+    reporter.report(thenNode.span, "missing_key", '"then" expects nothing', 'Add "state", "fields" or "refused".');
+  }
+
+  const states: ExpectedState[] = [];
+  const own = then?.oneOf(["state", "fields"], false);
+  if (own) states.push(expectedState(when?.key ?? "", own.node, own.key === "fields", reporter));
+  for (const [key, { keySpan, node }] of readObject(reporter, then?.get("states"), '"states"')?.members ?? []) {
+    checkKey(key, keySpan, context);
+    states.push(expectedState(key, node, false, reporter));
+  }
+  const refused = then?.get("refused");
+  const refusal = refused && readRefusal(refused, reporter);
+  return when && { when, refusal, states };
+}
+
+function expectedState(key: string, state: Node, isPartial: boolean, reporter: Reporter): ExpectedState {
+  if (isPartial) readObject(reporter, state, '"fields"');
+  else if (state.kind !== "object" && !(state.kind === "scalar" && state.value === null))
+    wrongType(reporter, state, "a state", "an object or null");
+  checkWildcards(state, reporter);
+  return { key, state, isPartial, span: opening(state) };
+}
+
+function checkWildcards(node: Node, reporter: Reporter): void {
+  if (node.kind === "scalar" || argumentOf(node, "$literal")) return;
+  const type = argumentOf(node, "$any");
+  if (type && !ANY_TYPES.includes(textOf(type) ?? "")) {
+    reporter.report(
+      type.span,
+      "wrong_type",
+      '"$any" takes the name of a type',
+      `Write ${either(ANY_TYPES.map(quote))}.`,
+    );
+  }
+  const children = node.kind === "array" ? node.items : Array.from(node.members.values(), (member) => member.node);
+  for (const child of children) checkWildcards(child, reporter);
+}
+
+function readRefusal(node: Node, reporter: Reporter): Refusal | undefined {
+  const bare = textOf(node);
+  if (bare !== undefined) return { code: bare, path: undefined, message: undefined, span: node.span };
+  if (node.kind !== "object") return wrongType(reporter, node, '"refused"', "an error's code or an object");
+  const members = Members.read(reporter, node, '"refused"', ["code", "path", "message"]);
+  const code = readText(reporter, members?.require("code"), '"code"');
+  const [path, message] = [members?.text("path"), members?.text("message")];
+  return code === undefined ? undefined : { code, path, message, span: opening(node) };
+}

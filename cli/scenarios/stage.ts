@@ -1,0 +1,63 @@
+/** Where scenarios are played: in this process, or on a server that others use too. */
+import { splitKey } from "../events/reader.js";
+import { Failure } from "../failure.js";
+import { type CompiledFiles, compileSpec, type Sandbox, startSandbox } from "../testing/sandbox.js";
+import type { Access } from "./api.js";
+import { findSpec } from "./find-files.js";
+import { namesIn } from "./ids.js";
+import type { Scenario, ScenarioFile } from "./scenario.js";
+
+export interface Stage {
+  /** Throws if none of the file's scenarios could run. */
+  prepare(file: ScenarioFile): Promise<(scenario: Scenario) => Promise<Access | { readonly skip: string }>>;
+  close(): Promise<void>;
+}
+
+/** Each scenario gets an empty instance, so it may use any id. */
+export function localStage(): Stage {
+  const specs = new Map<string, Promise<CompiledFiles>>();
+  let sandbox: Sandbox | undefined;
+  return {
+    async prepare(file) {
+      const spec = findSpec(file);
+      const compiling = specs.get(spec) ?? compileSpec(spec);
+      specs.set(spec, compiling);
+      const compiled = await compiling;
+      return async () => {
+        sandbox ??= await startSandbox();
+        return sandbox.addInstance(compiled);
+      };
+    },
+    close: async () => sandbox?.close(),
+  };
+}
+
+/** What is written there stays, so only aggregates that this run has made up are touched. */
+export function remoteStage(environment: string, variables: NodeJS.ProcessEnv): Stage {
+  const access = accessTo(environment, variables);
+  return {
+    prepare: async () => async (scenario) => {
+      const fixed = keysOf(scenario).find((key) => namesIn(splitKey(key)[1]).length === 0);
+      return fixed === undefined ? access : { skip: `${fixed} is a fixed id, which other runs would share` };
+    },
+    close: async () => {},
+  };
+}
+
+const keysOf = ({ given, steps }: Scenario): string[] =>
+  [...given, ...steps.flatMap(({ when, states }) => [when, ...states])].map(({ key }) => key);
+
+/** A key decides the environment, and a server takes no key whose name says another. So the name is proof. */
+function accessTo(environment: string, { J17_URL: url, J17_API_KEY: apiKey }: NodeJS.ProcessEnv): Access {
+  if (!url || !apiKey) throw new Failure("--env needs the server's address in J17_URL, and a key in J17_API_KEY.", 2);
+  if (!/^https?:\/\//i.test(url) || !URL.canParse(url))
+    throw new Failure("J17_URL must be an address that starts with http:// or https://.", 2);
+  const named = /^j17_\d+_(prod|staging|test)_/.exec(apiKey)?.[1];
+  if (named === environment) return { url, apiKey };
+  throw new Failure(
+    named
+      ? `J17_API_KEY is a key for ${named}, not for ${environment}. Nothing was sent.`
+      : `J17_API_KEY does not start with j17_0_${environment}_, so it might be a key for prod. Nothing was sent.`,
+    2,
+  );
+}

@@ -1,0 +1,36 @@
+/** From the nodes of a scenario to JSON. */
+import { type Node, textOf, toJson } from "../../compiler/parse/document.js";
+import { ownMember } from "../changes.js";
+import type { FreshIds } from "./ids.js";
+
+export const ANY_TYPES = ["string", "number", "boolean", "object", "array"];
+
+/** The argument of `{"$any": …}` or `{"$literal": …}`. */
+export const argumentOf = (node: Node, operator: "$any" | "$literal"): Node | undefined =>
+  node.kind === "object" && node.members.size === 1 ? node.members.get(operator)?.node : undefined;
+
+/** What is sent. Nothing in it is an operator. */
+export function sentValue(node: Node, ids: FreshIds): unknown {
+  return build(node, ids, (child) => sentValue(child, ids));
+}
+
+/** What is expected. A wildcard that `actual` meets becomes that very value, so that a plain diff does the rest. */
+export function expectedValue(node: Node, actual: unknown, ids: FreshIds): unknown {
+  const literal = argumentOf(node, "$literal");
+  if (literal) return toJson(literal);
+  const type = textOf(argumentOf(node, "$any"));
+  if (type !== undefined) return typeOf(actual) === type ? actual : { $any: type };
+  return build(node, ids, (child, key) =>
+    expectedValue(child, typeof actual === "object" && actual !== null ? ownMember(actual, key) : undefined, ids),
+  );
+}
+
+const typeOf = (value: unknown): string => (value === null ? "null" : Array.isArray(value) ? "array" : typeof value);
+
+function build(node: Node, ids: FreshIds, buildChild: (child: Node, key: string) => unknown): unknown {
+  if (node.kind === "scalar") return typeof node.value === "string" ? ids.fill(node.value) : node.value;
+  if (node.kind === "array") return node.items.map((item, index) => buildChild(item, String(index)));
+  return Object.fromEntries(
+    Array.from(node.members, ([key, member]) => [ids.fill(key), buildChild(member.node, ids.fill(key))]),
+  );
+}

@@ -1,0 +1,57 @@
+/** `j17/testing`. It imports no test runner, so it works with any. */
+import { AssertionError } from "node:assert";
+import { fileURLToPath } from "node:url";
+import { findScenarioFiles, findSpec } from "../scenarios/find-files.js";
+import { describeMismatch, play } from "../scenarios/play.js";
+import { readScenarioFile } from "../scenarios/read-file.js";
+import { type CompiledFiles, compileSpec, startSandbox } from "./sandbox.js";
+
+/** Its `url` and `apiKey` are what a generated `createClient` takes. */
+export interface TestServer {
+  readonly url: string;
+  readonly apiKey: string;
+  /** Stops the server, and deletes its data. */
+  close(): Promise<void>;
+}
+
+export interface TestScenario {
+  readonly file: string;
+  readonly name: string;
+  /** Plays it on a server of its own. Rejects with the place and the diff if it fails. */
+  run(): Promise<void>;
+}
+
+/** Compiles a spec file, and serves it with no events and no rate limits. */
+export async function startTestServer(spec: string | URL): Promise<TestServer> {
+  return serve(await compileSpec(pathOf(spec)));
+}
+
+/** The scenarios of a file, or of the scenario files under a folder. Rejects if one of them, or its spec, has errors. */
+export async function loadScenarios(path: string | URL): Promise<TestScenario[]> {
+  const loaded: TestScenario[] = [];
+  for (const found of await findScenarioFiles([pathOf(path)])) {
+    const file = await readScenarioFile(found);
+    const compiled = await compileSpec(findSpec(file));
+    for (const scenario of file.scenarios) {
+      const run = async (): Promise<void> => {
+        const server = await serve(compiled);
+        const mismatch = await play(file, scenario, server).finally(server.close);
+        if (mismatch) throw new AssertionError({ message: describeMismatch(file, mismatch) });
+      };
+      loaded.push({ file: found, name: scenario.name, run });
+    }
+  }
+  return loaded;
+}
+
+const pathOf = (path: string | URL): string => (typeof path === "string" ? path : fileURLToPath(path));
+
+async function serve(compiled: CompiledFiles): Promise<TestServer> {
+  const { addInstance, close } = await startSandbox();
+  try {
+    return { ...(await addInstance(compiled)), close };
+  } catch (error) {
+    await close();
+    throw error;
+  }
+}

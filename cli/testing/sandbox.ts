@@ -1,0 +1,73 @@
+/** The real runtime, in this process, on a free loopback port and a data folder that goes when it is closed. */
+import { once } from "node:events";
+import { mkdtempSync, rmSync } from "node:fs";
+import { createServer } from "node:http";
+import type { AddressInfo } from "node:net";
+import { tmpdir } from "node:os";
+import { join } from "node:path";
+import { getRequestListener } from "@hono/node-server";
+import { LRUCache } from "lru-cache";
+import { compile } from "../../compiler/compile.js";
+import { createRuntime } from "../../runtime/index.js";
+import type { Access } from "../scenarios/api.js";
+import { InvalidFile } from "../scenarios/read-file.js";
+import { readSpec } from "../spec-file.js";
+
+export type CompiledFiles = ReadonlyMap<string, string>;
+
+export interface Sandbox {
+  /** A test environment that holds no events. */
+  addInstance(compiled: CompiledFiles): Promise<Access>;
+  close(): Promise<void>;
+}
+
+/** By the spec's bytes. A suite that starts a server for each test compiles once. */
+const compilations = new LRUCache<string, CompiledFiles>({ max: 8 });
+
+export async function compileSpec(file: string): Promise<CompiledFiles> {
+  const source = await readSpec(file);
+  const key = Buffer.from(source).toString("latin1");
+  const known = compilations.get(key);
+  if (known) return known;
+  const { ok, diagnostics, files } = await compile(source, { partial: true });
+  if (!ok) throw new InvalidFile(file, source, diagnostics);
+  compilations.set(key, files);
+  return files;
+}
+
+export async function startSandbox(): Promise<Sandbox> {
+  const data = mkdtempSync(join(tmpdir(), "j17-sandbox-"));
+  const removeData = (): void => rmSync(data, { recursive: true, force: true, maxRetries: 3 });
+  const runtime = await createRuntime({ data, rateLimit: "off" }).catch((error) => {
+    removeData();
+    throw error;
+  });
+  // The globals belong to the user's tests.
+  const server = createServer(getRequestListener(runtime.app.fetch, { overrideGlobalObjects: false }));
+  let closing: Promise<void> | undefined;
+  let instances = 0;
+
+  async function close(): Promise<void> {
+    const stopped = new Promise((resolve) => server.close(resolve));
+    server.closeAllConnections();
+    await stopped;
+    await runtime.close();
+    removeData();
+  }
+
+  await once(server.listen(0, "127.0.0.1"), "listening").catch(async (error) => {
+    await close();
+    throw error;
+  });
+  const url = `http://127.0.0.1:${(server.address() as AddressInfo).port}`;
+  return {
+    async addInstance(compiled) {
+      const loaded = await runtime.load({ compiled, instance: `sandbox-${++instances}`, environment: "test" });
+      return { url, apiKey: await loaded.createKey() };
+    },
+    close() {
+      closing ??= close();
+      return closing;
+    },
+  };
+}
