@@ -2,12 +2,9 @@
 import { lowerSpec } from "./check/spec.js";
 import { catalogue, type DiagnosticCode, type Severity } from "./diagnostics/catalogue.js";
 import type { Diagnostic, Reporter } from "./diagnostics/reporter.js";
-import { isReachable } from "./infer/narrow.js";
-import { afterGuards, type Inference, inferState } from "./infer/state.js";
+import { type Inference, inferState } from "./infer/state.js";
 import type { Aggregate, Spec } from "./ir.js";
-import { lintOperations } from "./lint/handler.js";
-import { lintPredicate } from "./lint/predicate.js";
-import type { Site } from "./lint/site.js";
+import { lintAggregate } from "./lint/aggregate.js";
 import { readDocument } from "./parse/file.js";
 
 export interface CheckOptions {
@@ -60,14 +57,7 @@ function severityOf(code: DiagnosticCode, { strict, partial }: CheckOptions): Se
 }
 
 function typeAggregate(spec: Spec, aggregate: Aggregate, reporter: Reporter): TypedAggregate {
-  const declared = inferState(spec, aggregate, "declared");
-  const valid = inferState(spec, aggregate, "valid");
-  for (const event of aggregate.events) {
-    const name = `${aggregate.name}.${event.name}`;
-    const site: Site = { reporter, event: name, declared: declared.factsFor(event), valid: valid.factsFor(event) };
-    for (const guard of event.guards) lintPredicate(guard.require, site);
-    const admitted = afterGuards(event, site.declared);
-    lintOperations(event.handler, isReachable(admitted) ? { ...site, declared: admitted } : site);
-  }
-  return { aggregate, declared, valid };
+  const types = { declared: inferState(spec, aggregate, "declared"), valid: inferState(spec, aggregate, "valid") };
+  lintAggregate(spec, aggregate, types, reporter);
+  return { aggregate, ...types };
 }

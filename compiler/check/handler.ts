@@ -1,7 +1,7 @@
 import type { Reporter } from "../diagnostics/reporter.js";
 import { didYouMean, quote } from "../diagnostics/wording.js";
 import type { Operation } from "../ir.js";
-import type { Node } from "../parse/document.js";
+import { type Node, textOf } from "../parse/document.js";
 import { operationForms } from "./operations.js";
 import { lowerPredicate } from "./predicate.js";
 import { Members, readObject, wrongType } from "./reader.js";
@@ -62,6 +62,9 @@ function lowerOperation(node: Node, position: Position): Operation | undefined {
   const form = operationForms.get(name);
   if (!form) {
     const hint = didYouMean(name, [...operationForms.keys(), "if"]);
+    // Its variable would be reported as unbound at each use.
+    const variable = body.kind === "object" ? textOf(body.members.get("name")?.node) : undefined;
+    if (variable !== undefined) scope.declare(variable.startsWith("$") ? variable : `$${variable}`);
     return reporter.report(keySpan, "unknown_operation", `${quote(name)} is no operation`, hint);
   }
   const label = `${position.label}.${name}`;

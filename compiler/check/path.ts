@@ -19,7 +19,10 @@ export function lowerPath(text: string, span: Span, scope: Scope, inMerge = fals
     const binding = scope.lookup(root);
     if (binding) return { ...path, root: binding };
     const code = inMerge ? "unbound_merge_element" : "unbound_variable";
-    return reporter.report(span, code, `nothing binds ${root} here`, didYouMean(root, scope.names));
+    const dotted = /^\$(data|metadata|key|type|id)$/.test(root)
+      ? `Did you mean ${quote(`$.${text.slice(1)}`)}?`
+      : undefined;
+    return reporter.report(span, code, `nothing binds ${root} here`, dotted ?? didYouMean(root, scope.names));
   }
 
   const first = steps[0]?.kind === "field" ? steps[0].name : undefined;

@@ -1,6 +1,6 @@
 import type { Reporter } from "../diagnostics/reporter.js";
 import { didYouMean, either, quote } from "../diagnostics/wording.js";
-import type { Definition, EventSchema, Pattern, Schema, Span } from "../ir.js";
+import type { Definition, EventSchema, Pattern, Schema, SchemaObject, Span } from "../ir.js";
 import { type Node, type ObjectNode, textOf, toJson } from "../parse/document.js";
 import { checkPattern } from "./pattern.js";
 import { describeNode } from "./reader.js";
@@ -93,7 +93,24 @@ class SchemaReader {
         this.#reporter.report(keySpan, "unknown_key", `${quote(key)} is no JSON Schema keyword`, hint);
       }
     }
+    this.#checkRequired(node, schema);
     return schema;
+  }
+
+  /** An undeclared name may be declared by another schema, so only a near miss or a forbidden one is reported. */
+  #checkRequired(node: ObjectNode, { properties = {}, required, ...others }: SchemaObject): void {
+    const list = node.members.get("required")?.node;
+    if (list?.kind !== "array") return;
+    const names = new Set(required);
+    const optional = Object.keys(properties).filter((name) => !names.has(name));
+    const isClosed = others.additionalProperties === false && !others.patternProperties;
+    for (const item of list.items) {
+      const name = textOf(item);
+      if (name === undefined || Object.hasOwn(properties, name)) continue;
+      const hint = didYouMean(name, optional);
+      const message = `${quote(name)} is required, but not declared${isClosed ? ", so no object can pass" : ""}`;
+      if (hint || isClosed) this.#reporter.report(item.span, "required_not_declared", message, hint);
+    }
   }
 
   #argument(argument: Exclude<Argument, "ref">, node: Node, resource: Resource, what: string): unknown {

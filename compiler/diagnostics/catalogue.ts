@@ -45,6 +45,10 @@ export const catalogue = {
     "A `$ref` is remote, points at nothing, or leads back to itself without descending into the data.",
     'Put the schema in this event\'s "$defs", and refer to it as "#/$defs/name".',
   ),
+  required_not_declared: warning(
+    "`required` names a field that looks misspelt, or that the schema forbids, so that good events are refused.",
+    'Declare it in "properties".',
+  ),
   invalid_pattern: error("A pattern is not an ECMA-262 regular expression.", "In JSON, a backslash is written twice."),
 
   unknown_operation: error("A handler holds something that is no Tick operation.", "See the list in docs/tick.md."),

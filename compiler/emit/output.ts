@@ -6,6 +6,7 @@ import { emitClient, emitCodes, emitIndex } from "./client.js";
 import { HEADER } from "./header.js";
 import { moduleSources } from "./module.js";
 import { assignNames } from "./names.js";
+import { emitOpenApi } from "./openapi/document.js";
 import { emitReducers } from "./reducers.js";
 import { COPIED_SUPPORT, supportSource } from "./support-files.js";
 import { emitTypes } from "./types.js";
@@ -29,6 +30,7 @@ export async function emitOutput(program: Program): Promise<Map<string, string>>
     ["validators.d.ts", emitValidatorDeclarations(spec, names)],
     ["client.ts", emitClient(spec, names)],
     ["index.ts", emitIndex()],
+    ["openapi.json", emitOpenApi(program, names)],
     ["support/codes.ts", emitCodes(spec)],
     ...COPIED_SUPPORT.map((name) => [`support/${name}.ts`, `${HEADER}\n${supportSource(name)}`] as const),
     [MODULE_FILE, `${HEADER}\n${moduleBundle}${MODULE_EXPORT}`],

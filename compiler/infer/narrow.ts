@@ -1,6 +1,6 @@
 /** What a branch learns from its condition. */
 import type { Binding, Path, Predicate, Scalar, Step, Value } from "../ir.js";
-import { holds, join } from "./lattice.js";
+import { holds, join, joinAll } from "./lattice.js";
 import { bind, bindingShape, type Facts, pathShape, rootShape } from "./resolve.js";
 import {
   absent,
@@ -9,6 +9,7 @@ import {
   isAbsent,
   isNever,
   isOpaque,
+  mayBeNullish,
   never,
   ofLiterals,
   present,
@@ -44,8 +45,23 @@ export function narrow(facts: Facts, predicate: Predicate, outcome: boolean): Fa
     case "equals": {
       const { left, right } = predicate;
       const [path, other] = left.kind === "constant" ? [right, left] : [left, right];
-      return other.kind === "constant" ? refine(facts, path, (shape) => equalTo(shape, other.value, outcome)) : facts;
+      if (other.kind === "constant") return refine(facts, path, (shape) => equalTo(shape, other.value, outcome));
+      return outcome ? existsIfOtherDoes(existsIfOtherDoes(facts, left, right), right, left) : facts;
     }
+    case "includes": {
+      const { array, value } = predicate;
+      const listed = array.kind === "array" ? array.items : [array];
+      const constants = listed.flatMap((item) => (item.kind === "constant" ? [item.value] : []));
+      if (array.kind !== "array" || constants.length < listed.length) return outcome ? notEmpty(facts, array) : facts;
+      return refine(facts, value, (shape) =>
+        outcome
+          ? joinAll(constants.map((constant) => equalTo(shape, constant, true)))
+          : constants.reduce((rest: Shape, constant) => equalTo(rest, constant, false), shape),
+      );
+    }
+    case "some":
+    case "every":
+      return outcome === (predicate.kind === "some") ? notEmpty(facts, predicate.array) : facts;
     case "compare":
       return outcome ? refine(refine(facts, predicate.left, existing), predicate.right, existing) : facts;
     case "length": {
@@ -57,6 +73,12 @@ export function narrow(facts: Facts, predicate: Predicate, outcome: boolean): Fa
     default:
       return facts;
   }
+}
+
+const notEmpty = (facts: Facts, array: Value): Facts => refine(facts, array, (shape) => withMinLength(shape, 1));
+
+function existsIfOtherDoes(facts: Facts, value: Value, other: Value): Facts {
+  return other.kind === "path" && !mayBeNullish(pathShape(other, facts)) ? refine(facts, value, existing) : facts;
 }
 
 function equalTo(shape: Shape, value: Scalar, outcome: boolean): Shape {

@@ -41,6 +41,8 @@ export interface Facts {
   readonly bindings: ReadonlyMap<Binding, Shape>;
   /** False while the state's fields are still being found: one that is not there yet is not one that is undeclared. */
   readonly settled: boolean;
+  /** Carry on past a mistake as if it were mended. This tells a mistake from its echoes, and decides nothing else. */
+  readonly forgiving: boolean;
 }
 
 export function bind(facts: Facts, binding: Binding, shape: Shape): Facts {

@@ -37,7 +37,7 @@ export function run(operation: Operation, facts: Facts): Facts {
   if (!isReachable(facts)) return facts;
   if (operation.kind === "if") {
     const branch = (outcome: boolean): Facts =>
-      runAll(outcome ? operation.then : operation.else, narrow(facts, operation.condition, outcome));
+      runAll(outcome ? operation.then : operation.else, orForgiven(narrow(facts, operation.condition, outcome), facts));
     return joinFacts(branch(true), branch(false));
   }
 
@@ -46,12 +46,21 @@ export function run(operation: Operation, facts: Facts): Facts {
   for (const { value, kind } of operandsOf(operation)) {
     const shape = valueShape(value, facts);
     if (shape.absent) skipped = facts;
-    if (kind ? !may(shape, kind) : !hasValues(shape)) return skipped;
+    if (kind ? !may(shape, kind) : !hasValues(shape)) return facts.forgiving ? mended(operation, facts) : skipped;
   }
-  if (operation.kind === "let") return joinFacts(skipped, runLet(operation, facts));
+  if (operation.kind === "let") return joinFacts(skipped, orForgiven(runLet(operation, facts), facts));
   const state = runWrite(operation, facts);
   const root = facts.inElement ? undefined : objectOf(state);
-  return joinFacts(skipped, { ...facts, state: facts.inElement ? state : root ? ofObject(root) : never });
+  const after = { ...facts, state: facts.inElement ? state : root ? ofObject(root) : never };
+  return joinFacts(skipped, orForgiven(after, facts));
+}
+
+const orForgiven = (after: Facts, before: Facts): Facts => (before.forgiving && !isReachable(after) ? before : after);
+
+/** With its operand mended, an operation could leave anything in its target. */
+function mended(operation: Exclude<Operation, { kind: "if" }>, facts: Facts): Facts {
+  if (operation.kind === "let") return bind(facts, operation.binding, anything);
+  return orForgiven({ ...facts, state: update(facts.state, operation.target.keys, () => unknown) }, facts);
 }
 
 export interface Operand {

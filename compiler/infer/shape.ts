@@ -41,7 +41,7 @@ export interface Alias {
 }
 
 export type Kind = "null" | "boolean" | "number" | "string" | "array" | "object";
-const ALL_KINDS: readonly Kind[] = ["string", "number", "boolean", "array", "object", "null"];
+export const ALL_KINDS: readonly Kind[] = ["string", "number", "boolean", "array", "object", "null"];
 
 export const never: Shape = {
   absent: false,

@@ -39,12 +39,15 @@ export interface Inference {
   factsFor(event: EventType): Facts;
 }
 
+/** Each phase runs until the state stops growing, so that the next does not mistake a late field for a missing one. */
+type Phase = "finding" | "settled" | "forgiving";
+
 /** Inference ends by itself; this bounds how long a contrived spec can make that take. */
 const MAX_ROUNDS = 40;
 
 export const TIMESTAMPS: readonly string[] = ["created_at", "updated_at"];
 
-export function inferState(spec: Spec, aggregate: Aggregate, assumption: Assumption): Inference {
+export function inferState(spec: Spec, aggregate: Aggregate, assumption: Assumption, forgiving = false): Inference {
   const data = new Map(aggregate.events.map((event) => [event, dataShape(event, assumption)]));
   const metadata = metadataShape(spec, assumption);
   const events = new Map(
@@ -53,22 +56,25 @@ export function inferState(spec: Spec, aggregate: Aggregate, assumption: Assumpt
       return [event, ofObject(record(Object.entries(fields)))];
     }),
   );
-  const start = (event: EventType, state: Shape, settled: boolean): Facts => ({
+  const start = (event: EventType, state: Shape, phase: Phase): Facts => ({
     event: events.get(event) ?? never,
     state,
     inElement: false,
     bindings: new Map(),
-    settled,
+    settled: phase !== "finding",
+    forgiving: phase === "forgiving",
   });
+  const last: Phase = forgiving ? "forgiving" : "settled";
+  const phases = new Set<Phase>([assumption === "declared" ? "finding" : "settled", "settled", last]);
 
   let after = never;
   let before = ofObject(emptyObject);
-  for (const settled of assumption === "declared" ? [false, true] : [true]) {
+  for (const phase of phases) {
     for (let round = 0, grew = true; grew; round++) {
       const previous = before;
       if (round === MAX_ROUNDS) before = ofObject(anyObject);
       for (const event of aggregate.events) {
-        const result = objectOf(runAll(event.handler, start(event, before, settled)).state);
+        const result = objectOf(runAll(event.handler, start(event, before, phase)).state);
         if (!result) continue;
         const stamped = ofObject(stamp(result));
         after = asOneObject(join(after, stamped));
@@ -77,7 +83,7 @@ export function inferState(spec: Spec, aggregate: Aggregate, assumption: Assumpt
       grew = before !== previous && round < MAX_ROUNDS;
     }
   }
-  return { state: objectOf(after) ?? stamp(emptyObject), data, factsFor: (event) => start(event, before, true) };
+  return { state: objectOf(after) ?? stamp(emptyObject), data, factsFor: (event) => start(event, before, last) };
 }
 
 /** What is known when a write has passed its guards. Replay runs no guards, so this may silence warnings but no more. */

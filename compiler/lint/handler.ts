@@ -7,7 +7,8 @@ import { insideMap, memberShape, operandsOf, run, targetShape, withElement } fro
 import { isNever, type Kind, type Shape } from "../infer/shape.js";
 import { TIMESTAMPS } from "../infer/state.js";
 import type { Operation, Selector, Write } from "../ir.js";
-import { lintName } from "./path.js";
+import { readsState } from "../traverse.js";
+import { fieldNames, lintName } from "./path.js";
 import { lintEquality, lintPredicate } from "./predicate.js";
 import { expectKind, type Site, withFacts } from "./site.js";
 import { expectValue, lintValue, nameOf } from "./value.js";
@@ -91,14 +92,21 @@ function lintTarget(operation: Write, site: Site): void {
 
   if (site.declared.inElement) return;
   if (operation.kind === "set" && !key && keys.length === 0) expectValue(operation.value, "object", site);
-  const [first = ""] = keys;
-  if (TIMESTAMPS.includes(first)) {
-    site.reporter.report(
-      span,
-      "timestamp_overwritten",
-      `${quote(first)} is set after every event, so this has no effect`,
-    );
+  for (const field of fieldsWritten(operation, site.declared).filter((name) => TIMESTAMPS.includes(name))) {
+    const message = `${quote(field)} is set after every event, so writing it has no effect`;
+    if (keys.length > 0) site.reporter.report(span, "timestamp_overwritten", message);
+    else
+      site.reporter.report(span, "timestamp_overwritten", message, "To keep that value, give its field another name.");
   }
+}
+
+/** The state's own fields that an operation gives new values, as far as they can be named. */
+function fieldsWritten(operation: Write, facts: Facts): string[] {
+  const { keys } = operation.target;
+  if (keys.length > 0) return keys.slice(0, 1);
+  if ("key" in operation && operation.key) return [...valueShape(operation.key, facts).literals].map(String);
+  // A copy of the state holds the timestamps as they were.
+  return "value" in operation && !readsState([operation.value]) ? fieldNames(valueShape(operation.value, facts)) : [];
 }
 
 function lintElements(operation: Write, site: Site): void {

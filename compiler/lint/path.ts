@@ -4,7 +4,7 @@ import { hasValues, isAbsent, isNever, may, type Shape } from "../infer/shape.js
 import type { Path, Span, Step } from "../ir.js";
 import { printPath } from "../parse/path.js";
 import { describeShape } from "./describe.js";
-import type { Site } from "./site.js";
+import { isUntyped, type Site } from "./site.js";
 
 export const fieldNames = (shape: Shape): string[] => shape.objects.flatMap((object) => [...object.fields.keys()]);
 
@@ -41,7 +41,10 @@ export function lintPath(path: Path, site: Site, needed: boolean): void {
     const shape = pathShape(path, site.declared);
     if (!shape.absent || shape.unknown) return;
     const reason = path.root === "state" ? ", as events may come in any order" : "";
-    const hint = `Write ${quote(`${path.text}?`)} to skip it then, or test it first with "exists".`;
+    const parent = pathShape({ root: path.root, steps: path.steps.slice(0, -1) }, site.declared);
+    const hint = isUntyped(parent)
+      ? `The schema around it has no "type", so it accepts values of every type. Give it one.`
+      : `Write ${quote(`${path.text}?`)} to skip it then, or test it first with "exists".`;
     reporter.report(path.span, "path_may_be_missing", `${path.text} may be missing${reason}`, hint);
   }
 }
@@ -61,8 +64,12 @@ function explainDeadEnd({ root, steps, optional }: Path, site: Site): Problem | 
   const where = printPath(prefix, steps.slice(0, index));
   const code = root === "state" ? "state_never_written" : "path_not_in_schema";
   if (step.kind !== "field" || !may(parent, "object")) {
-    const isLength = step.kind === "field" && step.name === "length" && may(parent, "array");
-    const hint = isLength ? `Write {"$count": ${quote(where)}}.` : "End the path there.";
+    let hint = "End the path there.";
+    if (step.kind === "field" && may(parent, "array")) {
+      const isIndex = /^-?\d+$/.test(step.name);
+      const element = isIndex ? `${where}[${step.name}]` : `${where}[0].${step.name}`;
+      hint = step.name === "length" ? `Write {"$count": ${quote(where)}}.` : `Pick an element, like ${quote(element)}.`;
+    }
     return { code, message: `${where} is ${describeShape(parent)}, and has no ${printPath("", [step])}`, hint };
   }
 

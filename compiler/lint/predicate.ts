@@ -53,6 +53,11 @@ export function lintPredicate(predicate: Predicate, site: Site): void {
     }
     case "equals": {
       const { left, right } = predicate;
+      if (left.kind === "constant" && right.kind === "constant" && left.value !== right.value) {
+        const message = `${JSON.stringify(left.value)} and ${JSON.stringify(right.value)} are both plain values, and differ`;
+        site.reporter.report(left.span, "impossible_comparison", message, 'A path starts with "@." or "$.".');
+        break;
+      }
       const [subject, other] = left.kind === "path" ? [left, right] : [right, left];
       lintEquality(nameOf(subject), shapeOf(subject), shapeOf(other), other.span, site);
       break;
@@ -90,8 +95,21 @@ export function lintPredicate(predicate: Predicate, site: Site): void {
       wantNumber(predicate.bound);
       break;
     case "subset":
-      wantArray(predicate.items);
-      wantArray(predicate.array);
+      for (const [array, other] of [
+        [predicate.items, predicate.array],
+        [predicate.array, predicate.items],
+      ] as const) {
+        wantArray(array);
+        for (const item of other.kind === "array" && array.kind === "path" ? other.items : []) {
+          lintEquality(
+            `an element of ${nameOf(array)}`,
+            itemsShape(array, site.declared),
+            shapeOf(item),
+            item.span,
+            site,
+          );
+        }
+      }
       break;
     case "expired":
       for (const value of valuesOfPredicate(predicate)) wantNumber(value);

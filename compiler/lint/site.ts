@@ -1,12 +1,12 @@
 import type { Reporter } from "../diagnostics/reporter.js";
 import type { Facts } from "../infer/resolve.js";
-import { hasValues, isOpaque, type Kind, kindsOf, may, mayBeNullish, type Shape } from "../infer/shape.js";
+import { ALL_KINDS, hasValues, isOpaque, type Kind, kindsOf, may, mayBeNullish, type Shape } from "../infer/shape.js";
 import type { Span } from "../ir.js";
 import { describeKind, describeKinds } from "./describe.js";
 
 /** A place in the spec where values are read. Handlers and guards make these, and so can any other template. */
 export interface Site {
-  readonly reporter: Reporter;
+  readonly reporter: Pick<Reporter, "report">;
   /** Whose data `$.data` is: `order.was_placed`. */
   readonly event: string;
   /** With declared fields only. What may go wrong here is a warning. */
@@ -18,6 +18,11 @@ export interface Site {
 export function withFacts(site: Site, change: (facts: Facts) => Facts): Site {
   return { ...site, declared: change(site.declared), valid: change(site.valid) };
 }
+
+/** What a schema gives that has `properties` or `items`, but no `type`. */
+export const isUntyped = (shape: Shape): boolean => !isOpaque(shape) && kindsOf(shape).length === ALL_KINDS.length;
+
+const UNTYPED_HINT = 'Its schema has no "type", so it accepts values of every type. Give it one.';
 
 export interface Expectation {
   readonly what: string;
@@ -46,5 +51,6 @@ export function expectKind({ what, span, kind, shapeIn, nullish = false }: Expec
     span,
     "type_mismatch",
     `${what} ${verb} ${describeKinds(wrong)}, where ${describeKind(kind)} is needed`,
+    isUntyped(declared) ? UNTYPED_HINT : undefined,
   );
 }

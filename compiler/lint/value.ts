@@ -2,6 +2,7 @@ import { elementOf } from "../infer/lattice.js";
 import { bind, valueShape } from "../infer/resolve.js";
 import { isNever, isOpaque, type Kind, kindsOf, may } from "../infer/shape.js";
 import type { Value } from "../ir.js";
+import { round } from "../support/checks.js";
 import { partsOf } from "../traverse.js";
 import { describeKinds } from "./describe.js";
 import { lintPath } from "./path.js";
@@ -40,8 +41,9 @@ export function lintValue(value: Value, site: Site, needed: boolean): void {
       for (const part of partsOf(value)) expectValue(part, "number", site);
       if (value.kind === "arithmetic" && value.operator === "divide") {
         const zero = value.operands.slice(1).find((part) => part.kind === "constant" && part.value === 0);
-        if (zero) site.reporter.report(zero.span, "always_fails", "this divides by zero");
+        if (zero) site.reporter.report(zero.span, "always_fails", "this divides by zero", "Divide by another number.");
       }
+      if (value.kind === "round") lintDigits(value.digits, site);
       return;
     case "concat":
       for (const part of value.operands) lintConcatenated(part, site);
@@ -60,10 +62,32 @@ export function lintValue(value: Value, site: Site, needed: boolean): void {
   }
 }
 
+const TEXTUAL: readonly Kind[] = ["string", "number", "boolean"];
+
 function lintConcatenated(part: Value, site: Site): void {
   const shape = valueShape(part, site.declared);
-  const wrong = kindsOf(shape).filter((kind) => kind === "null" || kind === "array" || kind === "object");
+  const wrong = kindsOf(shape).filter((kind) => !TEXTUAL.includes(kind));
   if (wrong.length === 0 || isOpaque(shape)) return;
-  const message = `${nameOf(part)} may be ${describeKinds(wrong)}, which "$concat" refuses`;
-  site.reporter.report(part.span, "type_mismatch", message, 'It takes strings, numbers and booleans; see "$coalesce".');
+  const valid = valueShape(part, site.valid);
+  const fails = !valid.absent && !TEXTUAL.some((kind) => may(valid, kind));
+  const message = `${nameOf(part)} ${fails ? "is" : "may be"} ${describeKinds(wrong)}, which "$concat" refuses`;
+  const hint = wrong.includes("null")
+    ? 'Give it a fallback with "$coalesce".'
+    : "It takes strings, numbers and booleans.";
+  site.reporter.report(part.span, fails ? "always_fails" : "type_mismatch", message, hint);
+}
+
+/** Asks the function that will run, so that the two cannot disagree. */
+function lintDigits(digits: Value, site: Site): void {
+  if (digits.kind !== "constant" || typeof digits.value !== "number") return;
+  try {
+    round(0, digits.value, "");
+  } catch {
+    site.reporter.report(
+      digits.span,
+      "always_fails",
+      `"$round" cannot keep ${digits.value} digits`,
+      "Give a whole number, like 2.",
+    );
+  }
 }

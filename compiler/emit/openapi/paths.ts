@@ -1,0 +1,91 @@
+/** The routes of one aggregate type. */
+import type { TypedAggregate } from "../../analyse.js";
+import { ofObject } from "../../infer/shape.js";
+import type { EventType, Json } from "../../ir.js";
+import type { AggregateNames, Namespace } from "../names.js";
+import type { JsonSchema } from "../shape-schema.js";
+import {
+  arrayOf,
+  content,
+  oneOf,
+  parameters,
+  readFailures,
+  responseRef,
+  success,
+  text,
+  writeFailures,
+} from "./common.js";
+import { objectSchema, type Schemas, schemaRef } from "./schemas.js";
+
+export interface Route {
+  readonly path: string;
+  readonly method: "get" | "post";
+  readonly operation: JsonSchema;
+}
+
+const guardCodes = ({ guards }: EventType): string[] => guards.map(({ code }) => code);
+
+export function routesOf(
+  { aggregate, declared }: TypedAggregate,
+  names: AggregateNames,
+  schemas: Schemas,
+  operationIds: Namespace,
+): Route[] {
+  const stem = names.stem.text;
+  const base = `/${encodeURIComponent(aggregate.name)}`;
+  const route = (method: Route["method"], path: string, id: string, summary: string, rest: JsonSchema): Route => ({
+    path: base + path,
+    method,
+    operation: { operationId: operationIds.claim(id), summary, tags: [aggregate.name], ...rest },
+  });
+  const reading = (given: Json[], response: Json): JsonSchema => ({
+    parameters: given,
+    responses: { 200: response, ...readFailures },
+  });
+  const writing = (body: JsonSchema, response: string, codes: readonly string[]): JsonSchema => ({
+    parameters: parameters("id", "idempotencyKey"),
+    requestBody: { required: true, content: content(objectSchema({ ...body, metadata: schemaRef("WriteMetadata") })) },
+    responses: { 201: responseRef(response), ...writeFailures(codes) },
+  });
+
+  const state = {
+    data: schemas.add(`${stem}State`, schemas.ofShape(stem, ofObject(declared.state))),
+    metadata: schemaRef("StateMetadata"),
+  };
+  const events = aggregate.events.map((event) => {
+    const name = names.event(event).text;
+    const typed = { type: { const: event.name }, data: schemas.addData(name, event.schema) };
+    const stored = objectSchema({ stream_id: text, key: text, ...typed, metadata: schemaRef("EventMetadata") });
+    return { event, name, typed, stored: schemas.add(name, stored) };
+  });
+  const writable = events.filter(({ event }) => !event.reserved);
+  const batched = oneOf(writable.map(({ typed: { type, data } }) => objectSchema({ type }, { data })));
+  const batch = { events: { ...arrayOf(schemas.add(`${stem}NewEvent`, batched)), minItems: 1, maxItems: 1000 } };
+  const history = { events: arrayOf(schemas.add(`${stem}Event`, oneOf(events.map(({ stored }) => stored)))) };
+  const page = { data: arrayOf(oneOf([text, objectSchema({ id: text, ...state })])) };
+
+  const listed = success("Ids, or states with `resolve`. The last page has no `cursor`.", page, { cursor: text });
+  const listing = reading(parameters("limit", "cursor", "resolve", "synchronous"), listed);
+  const getting = reading(parameters("id", "at", "synchronous"), success("The state.", state));
+  const paging = reading(parameters("id", "start", "count"), success("The events, oldest first.", history));
+  const batching = writing(batch, "BatchWritten", aggregate.events.flatMap(guardCodes));
+  return [
+    route("get", "", `list${stem}`, "List the aggregates", listing),
+    route("get", "/{id}", `get${stem}`, "Read the state", getting),
+    route("post", "/{id}", `batch${stem}`, "Write several events, all or none", batching),
+    route("get", "/{id}/events", `eventsOf${stem}`, "Read the events", paging),
+    route(
+      "get",
+      "/{id}/length",
+      `lengthOf${stem}`,
+      "Count the events",
+      reading(parameters("id"), responseRef("Length")),
+    ),
+    ...writable.map(({ event, name, typed }) =>
+      route("post", `/{id}/${encodeURIComponent(event.name)}`, `write${name}`, `Write ${event.name}`, {
+        ...(event.description && { description: event.description }),
+        ...writing({ data: typed.data }, "Written", guardCodes(event)),
+      }),
+    ),
+  ];
+}
