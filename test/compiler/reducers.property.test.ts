@@ -6,7 +6,7 @@ import { inferState } from "../../compiler/infer/state.js";
 import { parseDocument } from "../../compiler/parse/document.js";
 import { evaluateModule } from "../../runtime/module-loader.js";
 import { sdkOf, specOf, typeErrors } from "../harness/compiled.js";
-import { interpret, Refusal } from "../harness/interpreter.js";
+import { holds, interpret, Refusal } from "../harness/interpreter.js";
 import { randomAggregate, randomData, randomSource } from "../harness/random-specs.js";
 import { ACTOR, startServer } from "../harness/server.js";
 
@@ -66,7 +66,12 @@ describe.each(SEEDS)("random handlers, seed %i", (seed) => {
       const after = outcome(() => interpret(types[name], JSON.parse(before), event));
       if (after !== "refused") state = after;
       const handler = JSON.stringify(types[name].events[type].handler);
-      return { event, after, story: `${name}.${type} ${handler}\nstate ${before}\ndata ${JSON.stringify(data)}` };
+      return {
+        event,
+        before,
+        after,
+        story: `${name}.${type} ${handler}\nstate ${before}\ndata ${JSON.stringify(data)}`,
+      };
     });
   }
 
@@ -117,6 +122,23 @@ describe.each(SEEDS)("random handlers, seed %i", (seed) => {
         }
       }
     }
+  });
+
+  test("the runtime's guards agree with the interpreter, and change nothing", () => {
+    const module = evaluateModule(files.get("module.mjs"));
+    const counts = { passed: 0, refused: 0 };
+    for (const name of Object.keys(types)) {
+      for (const { event, before } of [1, 2, 3, 4].flatMap(() => history(name, "stored"))) {
+        const { guards } = types[name].events[event.type];
+        if (guards.length === 0) continue;
+        const state = freeze(JSON.parse(before));
+        const refusal = guards.find(({ require }) => !holds(require, { state, event, variables: {} }));
+        const story = `${JSON.stringify(guards)}\nstate ${before}\ndata ${JSON.stringify(event.data)}`;
+        same(module.aggregates.get(name).events.get(event.type).guard(state, event)?.code, refusal?.code, story);
+        counts[refusal ? "refused" : "passed"]++;
+      }
+    }
+    expect(Math.min(counts.passed, counts.refused)).toBeGreaterThan(100);
   });
 
   test("the output type-checks, and tsc finds that every state and all data fit their types", () => {

@@ -158,6 +158,7 @@ export function randomAggregate(random) {
       () => ({ [pick(["gt", "gte", "lt", "lte"])]: pair() }),
       () => ({ exists: path(pick(KINDS), scope) }),
       () => ({ [pick(["in", "not_in"])]: [value("text", scope), value("texts", scope)] }),
+      () => ({ [pick(["in", "not_in"])]: [path("text", scope), some(0, 2, () => pick([...TEXTS, null]))] }),
       () => ({ includes: { array: source("rows", scope), value: value("row", scope) } }),
       () => ({ [pick(["minItems", "min_items"])]: { array: source("rows", scope), min: value("number", scope) } }),
       () => ({ [pick(["maxItems", "max_items"])]: { array: source("texts", scope), max: 1 } }),
@@ -235,9 +236,10 @@ export function randomAggregate(random) {
   }
 
   const handler = (scope, depth) => some(1, depth === 0 ? 4 : 2, () => operation(scope, depth));
+  const guards = () => some(0, 2, (_, index) => ({ require: predicate({ variables: [] }), code: `guard_${index}` }));
   const events = some(2, 4, (_, index) => [
     `e${index}`,
-    { schema: randomSchema(random), handler: handler({ variables: [] }, 0) },
+    { schema: randomSchema(random), guards: chance(0.5) ? guards() : [], handler: handler({ variables: [] }, 0) },
   ]);
   // Through JSON, so that `__proto__` is a key like any other.
   return JSON.parse(JSON.stringify({ events: Object.fromEntries(events) }));
