@@ -33,6 +33,7 @@ export async function listen(runtime: Runtime, { host, port }: ListenFlags, onSt
   async function drain(): Promise<void> {
     if (isDraining) return;
     isDraining = true;
+    runtime.endLiveStreams();
     const sweeper = setInterval(() => server.closeIdleConnections(), 50);
     const deadline = setTimeout(() => server.closeAllConnections(), DRAIN_MS);
     await new Promise((resolve) => server.close(resolve));

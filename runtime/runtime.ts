@@ -6,8 +6,10 @@ import { Registry } from "./control/registry.js";
 import { ENVIRONMENT_NAMES, type EnvironmentName } from "./engine/environment.js";
 import { DEFAULT_CACHE_BYTES, StateCache } from "./engine/state-cache.js";
 import { SetupError } from "./errors.js";
+import { Followers } from "./feed/followers.js";
 import { createApp } from "./http/app.js";
 import { createGate } from "./http/gate.js";
+import { LiveStreams } from "./http/live.js";
 import { DEFAULT_RATE_LIMITS, RateLimiter, type RateLimits } from "./http/rate-limit.js";
 import { createLogger, type Logger } from "./log.js";
 import { evaluateModule, readModule } from "./module-loader.js";
@@ -16,6 +18,12 @@ import type { Store } from "./store/store.js";
 export interface RuntimeOptions {
   /** The folder of the SQLite database. The default is `.j17`. */
   readonly data?: string | undefined;
+  /** The URL of a Redis to use in place of SQLite. Any number of runtimes may share it. */
+  readonly redis?: string | undefined;
+  /** What every Redis key starts with. The default is `j17`. */
+  readonly redisPrefix?: string | undefined;
+  /** How many Redis replicas must have a write before it is acknowledged. The default is none. */
+  readonly waitReplicas?: number | undefined;
   /** Requests per minute. The default is 500 for a key and 2,000 for an address. */
   readonly rateLimit?: RateLimits | "off" | undefined;
   /** With it, `shop.<domain>` and `shop-staging.<domain>` pick the instance and the environment. */
@@ -52,16 +60,36 @@ export interface Runtime {
   readonly app: Hono;
   /** Serves a compiled spec. Loading an environment again swaps its spec and keeps its data. */
   load(options: LoadOptions): Promise<LoadedEnvironment>;
+  /** Ends live streams and refuses new ones. Call it when shutting down: a server waits for them otherwise. */
+  endLiveStreams(): void;
   /** Finishes the writes that are under way, and releases the store. Stop taking requests first. */
   close(): Promise<void>;
 }
 
-async function openStore({ data = ".j17" }: RuntimeOptions): Promise<Store> {
+async function openStore(
+  { data = ".j17", redis, redisPrefix, waitReplicas }: RuntimeOptions,
+  log: Logger,
+): Promise<Store> {
+  if (redis !== undefined) {
+    const { RedisStore } = await import("./store/redis/store.js");
+    return RedisStore.open({ url: redis, prefix: redisPrefix, replicas: waitReplicas, log });
+  }
   const { SqliteStore } = await import("./store/sqlite/store.js");
   return new SqliteStore(data);
 }
 
 export async function createRuntime(options: RuntimeOptions = {}): Promise<Runtime> {
+  return (await assembleRuntime(options)).runtime;
+}
+
+/** What a runtime is made of. This is not part of the package's interface. */
+export interface RuntimeParts {
+  readonly runtime: Runtime;
+  readonly registry: Registry;
+  readonly followers: Followers;
+}
+
+export async function assembleRuntime(options: RuntimeOptions): Promise<RuntimeParts> {
   const {
     rateLimit = DEFAULT_RATE_LIMITS,
     trustProxy = 0,
@@ -69,15 +97,18 @@ export async function createRuntime(options: RuntimeOptions = {}): Promise<Runti
     log = createLogger(),
   } = options;
   const cache = new StateCache(cacheBytes);
-  const store = await openStore(options);
+  const store = await openStore(options, log);
   const system = store.space("system");
   const keys = new ApiKeys(system);
   const registry = new Registry(store, cache);
-  const limiter = rateLimit === "off" ? undefined : new RateLimiter(rateLimit);
+  const limiter = rateLimit === "off" ? undefined : new RateLimiter(rateLimit, store);
   const gate = createGate({ keys, registry, limiter, domain: options.domain?.toLowerCase(), proxies: trustProxy });
 
-  return {
-    app: createApp({ gate, store, log }),
+  const live = new LiveStreams(keys);
+  const followers = new Followers(log);
+
+  const runtime: Runtime = {
+    app: createApp({ gate, store, live, followers, log }),
 
     async load({ compiled, instance: name = "default", environment = "prod", apiKey }) {
       if (!ENVIRONMENT_NAMES.includes(environment)) throw new SetupError("An environment is prod, staging or test.");
@@ -96,6 +127,13 @@ export async function createRuntime(options: RuntimeOptions = {}): Promise<Runti
       };
     },
 
-    close: () => store.close(),
+    endLiveStreams: () => live.close(),
+
+    async close() {
+      live.close();
+      await followers.stop();
+      await store.close();
+    },
   };
+  return { runtime, registry, followers };
 }

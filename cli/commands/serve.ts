@@ -2,7 +2,9 @@ import type { Command } from "commander";
 import type { LoadOptions, RuntimeOptions } from "../../runtime/index.js";
 import { addListenOptions, environmentOption, integer, type ListenFlags, option, parseRateLimit } from "../options.js";
 
-interface Flags extends ListenFlags, Pick<RuntimeOptions, "domain" | "rateLimit" | "trustProxy"> {
+interface Flags
+  extends ListenFlags,
+    Pick<RuntimeOptions, "domain" | "rateLimit" | "trustProxy" | "redis" | "redisPrefix" | "waitReplicas"> {
   readonly env: LoadOptions["environment"];
   readonly cacheMb: number;
 }
@@ -13,6 +15,13 @@ export function addServe(program: Command): void {
     .description("serve a compiled spec")
     .argument("<compiled>", "the output folder of spec compile");
   addListenOptions(serve)
+    .addOption(option("--redis <url>", "store in Redis, in place of SQLite").conflicts("data"))
+    .addOption(option("--redis-prefix <prefix>", "what every Redis key starts with").default("j17"))
+    .addOption(
+      option("--wait-replicas <n>", "how many Redis replicas must have a write before it is acknowledged").argParser(
+        integer(0, 64),
+      ),
+    )
     .addOption(environmentOption("the environment to serve").default("prod"))
     .addOption(option("--domain <domain>", "let hosts such as shop-staging.<domain> pick the instance and environment"))
     .addOption(

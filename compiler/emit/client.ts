@@ -78,6 +78,7 @@ export function emitClient({ aggregates }: Spec, names: Names): string {
       ],
     ),
     ...imports("./support/connection.js", ["Connection"], ["ConnectionOptions"]),
+    ...imports("./support/live.js", ["feed"], ["FeedEvent", "FeedOptions"]),
     ...imports(
       "./types.js",
       [],
@@ -97,19 +98,23 @@ export function emitClient({ aggregates }: Spec, names: Names): string {
     `\n${exportsOf(js`export type`, OPTION_TYPES, "./support/aggregate-client.js")}`,
     exportsOf(js`export type`, ["GuardCode"], "./support/codes.js"),
     exportsOf(js`export type`, ["ErrorCode"], "./support/errors.js"),
+    exportsOf(js`export type`, ["FeedEvent", "FeedOptions", "LiveOptions"], "./support/live.js"),
     exportsOf(js`export`, ERROR_CLASSES, "./support/errors.js"),
     typeAlias(
       js`ClientOptions`,
       js`ConnectionOptions & ${block([documented("Who writes, unless a call names someone else.", js`actor?: Actor | undefined;`)])}`,
     ),
     typeAlias(js`WriteOptions`, js`BaseWriteOptions<Actor, Target>`),
+    typeAlias(js`EventsByType`, block(aggregates.map((each) => js`${typeKey(each.name)}: ${stemOf(each)}Event;`))),
     typeAlias(
       js`Client`,
-      block(
-        aggregates.map((aggregate) =>
-          documented(aggregate.description, js`${typeKey(aggregate.name)}: ${stemOf(aggregate)}Client;`),
-        ),
-      ),
+      block([
+        ...aggregates.map((each) => documented(each.description, js`${typeKey(each.name)}: ${stemOf(each)}Client;`)),
+        docComment("Every event of the environment, in the order of their commits, and then each new one."),
+        js`$feed<Type extends keyof EventsByType = keyof EventsByType>(
+  options?: FeedOptions<Type>,
+): AsyncIterable<FeedEvent<EventsByType, Type>>;`,
+      ]),
     ),
     functionOf({
       name: js`createClient`,
@@ -117,8 +122,11 @@ export function emitClient({ aggregates }: Spec, names: Names): string {
       parameters: { options: js`ClientOptions` },
       returns: js`Client`,
       body: [
-        hasTypes ? js`const connection = new Connection(options);` : js`new Connection(options);`,
-        js`return ${objectCode(aggregates.map((aggregate) => property(aggregate.name, js`create${stemOf(aggregate)}Client(connection, options.actor)`)))};`,
+        js`const connection = new Connection(options);`,
+        js`return ${objectCode([
+          ...aggregates.map((each) => property(each.name, js`create${stemOf(each)}Client(connection, options.actor)`)),
+          js`$feed: (feedOptions) => feed(connection, feedOptions)`,
+        ])};`,
       ],
     }),
     ...aggregates.flatMap((aggregate) => aggregateStatements(aggregate, names)),

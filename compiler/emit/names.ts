@@ -74,6 +74,7 @@ const RESERVED_TYPES = [
   ...Object.keys(errors),
   ...`Actor ActorType Target TargetType EventMetadata StoredEvent AnyEvent GuardCode ApiCode ErrorCode Violation Client
     ClientOptions WriteOptions BaseWriteOptions ReadOptions PageOptions CallOptions UpdateOptions FeedOptions FeedEvent
+    LiveOptions EventsByType
     SkipOccOption WriteResult BatchResult Snapshot AggregateClient AggregateSetup Connection ConnectionOptions
     HandlerError JsonObject Spine AsyncIterable AbortSignal ReadonlyMap`.split(/\s+/),
 ];

@@ -1,6 +1,8 @@
 /** What the client of every aggregate type does. The generated `client.ts` gives it names and types. */
+
 import { backoff, type Connection, sleep } from "./connection.js";
 import { ConflictError, J17Error, NotFoundError, ValidationError } from "./errors.js";
+import { follow, type LiveOptions } from "./live.js";
 
 export interface CallOptions {
   signal?: AbortSignal | undefined;
@@ -65,6 +67,8 @@ export interface AggregateClient<State, Event, NewEvent, Options> {
   length(id: string, options?: CallOptions): Promise<number>;
   /** The aggregate's events, oldest first. */
   events(id: string, options?: PageOptions): AsyncIterable<Event & { stream_id: string }>;
+  /** The present state, if there is one, and then the state after each further event, until the loop is left. */
+  watch(id: string, options?: LiveOptions): AsyncIterable<Snapshot<State>>;
   /** The ids of all aggregates of this type. */
   list(options?: PageOptions): AsyncIterable<string>;
   /** Writes all of the events, or none. */
@@ -117,6 +121,7 @@ export function aggregateClient<State, Event, NewEvent extends { type: string; d
   return {
     get,
     batch,
+    watch: (id, options = {}) => follow(connection, { path: pathTo(type, id) }, options),
 
     async length(id, { signal } = {}) {
       return (await connection.call<{ length: number }>({ path: [...pathTo(type, id), "length"], signal })).length;

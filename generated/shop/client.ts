@@ -9,6 +9,7 @@ import {
   type WriteResult,
 } from "./support/aggregate-client.js";
 import { Connection, type ConnectionOptions } from "./support/connection.js";
+import { feed, type FeedEvent, type FeedOptions } from "./support/live.js";
 import type {
   Actor,
   CustomerEvent,
@@ -68,6 +69,7 @@ export type {
 } from "./support/aggregate-client.js";
 export type { GuardCode } from "./support/codes.js";
 export type { ErrorCode } from "./support/errors.js";
+export type { FeedEvent, FeedOptions, LiveOptions } from "./support/live.js";
 export {
   AuthError,
   ConflictError,
@@ -87,12 +89,22 @@ export type ClientOptions = ConnectionOptions & {
 
 export type WriteOptions = BaseWriteOptions<Actor, Target>;
 
+export type EventsByType = {
+    order: OrderEvent;
+    product: ProductEvent;
+    customer: CustomerEvent;
+  };
+
 export type Client = {
     /** What a customer bought, and how far it has come. */
     order: OrderClient;
     /** Something for sale. Its id is its SKU. */
     product: ProductClient;
     customer: CustomerClient;
+    /** Every event of the environment, in the order of their commits, and then each new one. */
+    $feed<Type extends keyof EventsByType = keyof EventsByType>(
+      options?: FeedOptions<Type>,
+    ): AsyncIterable<FeedEvent<EventsByType, Type>>;
   };
 
 export function createClient(options: ClientOptions): Client {
@@ -101,6 +113,7 @@ export function createClient(options: ClientOptions): Client {
     order: createOrderClient(connection, options.actor),
     product: createProductClient(connection, options.actor),
     customer: createCustomerClient(connection, options.actor),
+    $feed: (feedOptions) => feed(connection, feedOptions),
   };
 }
 

@@ -1,6 +1,7 @@
 import type { CompiledModule } from "../contract.js";
 import type { Environment, EnvironmentName } from "../engine/environment.js";
 import type { StateCache } from "../engine/state-cache.js";
+import { Tail } from "../feed/tail.js";
 import type { Store } from "../store/store.js";
 import type { Instance } from "./instances.js";
 
@@ -25,10 +26,12 @@ export class Registry {
   }
 
   load(instance: Instance, name: EnvironmentName, module: CompiledModule): Environment {
+    const space = this.#store.space(`${instance.id}.${name}`);
     const environment = this.get(instance.id, name) ?? {
       instanceId: instance.id,
       name,
-      space: this.#store.space(`${instance.id}.${name}`),
+      space,
+      tail: new Tail(space),
       cache: this.#cache,
       exclusive: this.#store.exclusive,
       module,

@@ -1,4 +1,5 @@
 import type { CompiledModule } from "../contract.js";
+import type { Tail } from "../feed/tail.js";
 import type { Space } from "../store/store.js";
 import type { StateCache } from "./state-cache.js";
 
@@ -10,6 +11,7 @@ export interface Environment {
   readonly instanceId: string;
   readonly name: EnvironmentName;
   readonly space: Space;
+  readonly tail: Tail;
   readonly cache: StateCache;
   /** Whether this process is the store's only writer. */
   readonly exclusive: boolean;

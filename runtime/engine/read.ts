@@ -21,7 +21,9 @@ export function read(
   const aggregate = aggregateOf(module, type);
   const stream = `${type}:${id}`;
   if (at !== undefined || synchronous)
-    return replay(space, stream, aggregate, at).then(({ state, head }) => viewOf(state, head));
+    return replay(space, stream, aggregate, ({ metadata }) => metadata.timestamp > (at ?? Infinity)).then(
+      ({ state, head }) => viewOf(state, head),
+    );
 
   const held = exclusive ? cache.peek(space, stream) : undefined;
   if (!held?.aggregate.isReady(aggregate) || held.aggregate.pending) return readWhenDurable(environment, type, stream);

@@ -17,6 +17,8 @@ export interface Replayed extends Folded {
   readonly bytes: number;
 }
 
+export type Stop = (event: Event, id: string) => boolean;
+
 export const isHandlerFailure = (error: unknown): error is HandlerFailure =>
   error instanceof Error && error.name === "HandlerError";
 
@@ -39,14 +41,15 @@ export async function* pagesOf(
 
 /**
  * Applies what follows `base`, in place. Gives nothing if the stream does not pass through the base's head, which
- * means that it was rewritten. With `until`, it stops before the first event of a later second.
+ * means that it was rewritten. It ends early at the first event that it `stopsBefore`.
  */
 export async function replayFrom(
   base: Folded,
   space: Space,
   stream: string,
   aggregate: CompiledAggregate,
-  until = Infinity,
+  stopsBefore?: Stop,
+  onApplied?: (state: State, head: Head) => void,
 ): Promise<Replayed | undefined> {
   let { state } = base;
   let { length, id, hash } = base.head;
@@ -60,11 +63,12 @@ export async function replayFrom(
     const page = fresh.length === 0 && more ? await space.read(stream, idAfter(id), 1) : { items: fresh, more };
     for (const stored of page.items) {
       const event: Event = JSON.parse(stored.body);
-      if (event.metadata.timestamp > until) return { state, head: { length, id, hash }, bytes };
+      if (stopsBefore?.(event, stored.id)) return { state, head: { length, id, hash }, bytes };
       state = evolve(aggregate, state, event, stored.id);
       ({ id, hash } = stored);
       length++;
       bytes += stored.body.length;
+      onApplied?.(state, { length, id, hash });
     }
     if (!page.more) return { state, head: { length, id, hash }, bytes };
     await setImmediate();
@@ -76,10 +80,10 @@ export async function replay(
   space: Space,
   stream: string,
   aggregate: CompiledAggregate,
-  until?: number,
+  stopsBefore?: Stop,
 ): Promise<Replayed> {
   for (;;) {
-    const replayed = await replayFrom({ state: {}, head: EMPTY_HEAD }, space, stream, aggregate, until);
+    const replayed = await replayFrom({ state: {}, head: EMPTY_HEAD }, space, stream, aggregate, stopsBefore);
     if (replayed) return replayed;
   }
 }

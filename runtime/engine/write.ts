@@ -72,7 +72,10 @@ async function appendOnce(
     async recall() {
       const stored = await environment.space.record(record.collection, record.key);
       if (stored === undefined) return undefined;
-      if (stored.startsWith(fingerprint)) return { json: stored.slice(fingerprint.length), isReplay: true };
+      if (stored.startsWith(fingerprint)) {
+        await environment.space.confirm();
+        return { json: stored.slice(fingerprint.length), isReplay: true };
+      }
       throw new ApiError("idempotency_mismatch", "This idempotency key was already used for a different request");
     },
     remember(transaction, json) {

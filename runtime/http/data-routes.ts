@@ -1,4 +1,5 @@
 /** Writing events and reading aggregates. */
+
 import type { Context, Hono } from "hono";
 import type { Scope } from "../control/api-keys.js";
 import { idAfter } from "../engine/chain.js";
@@ -7,28 +8,28 @@ import { aggregateOf, normaliseId } from "../engine/ids.js";
 import type { View } from "../engine/live-aggregate.js";
 import { read } from "../engine/read.js";
 import { pagesOf } from "../engine/replay.js";
+import { eventJson, stateMembers } from "../engine/wire.js";
 import { write } from "../engine/write.js";
 import { ApiError } from "../errors.js";
-import { EMPTY_HEAD, type StoredEvent } from "../store/store.js";
+import { eventSource, stateSource } from "../feed/sources.js";
+import { andThen, type Maybe } from "../maybe.js";
+import { EMPTY_HEAD } from "../store/store.js";
 import { readJson } from "./body.js";
+import { type LiveStreams, wantsLive } from "./live.js";
 import { queryFlag, queryInteger, queryPageSize, readStreamId } from "./query.js";
 import { type ResponseHeaders, reply, replyInChunks } from "./reply.js";
 
-export type DataHandler = (
-  context: Context,
-  environment: Environment,
-  headers: ResponseHeaders,
-) => Response | Promise<Response>;
+export type DataHandler = (context: Context, environment: Environment, headers: ResponseHeaders) => Maybe<Response>;
 
 /** Wraps a handler in authentication, rate limits and error handling. */
-export type Guarded = (scope: Scope, handler: DataHandler) => (context: Context) => Response | Promise<Response>;
+export type Guarded = (scope: Scope, handler: DataHandler) => (context: Context) => Maybe<Response>;
 
-export function addDataRoutes(app: Hono, guarded: Guarded): void {
+export function addDataRoutes(app: Hono, guarded: Guarded, live: LiveStreams): void {
   app.post("/:type/:id/:event", guarded("write", writeEvents(false)));
   app.post("/:type/:id", guarded("write", writeEvents(true)));
   app.get("/:type/:id/length", guarded("read", readLength));
-  app.get("/:type/:id/events", guarded("read", readEvents));
-  app.get("/:type/:id", guarded("read", readState));
+  app.get("/:type/:id/events", guarded("read", readEvents(live)));
+  app.get("/:type/:id", guarded("read", readState(live)));
   app.get("/:type", guarded("read", listAggregates));
 }
 
@@ -54,47 +55,51 @@ const writeEvents =
     return reply(json, headers, 201);
   };
 
-const stateMembers = ({ json, head, createdAt, updatedAt }: View): string =>
-  `"data":${json},"metadata":{"length":${head.length},"created_at":${createdAt},"updated_at":${updatedAt}}`;
-
 function replyWithState(view: View, headers: ResponseHeaders): Response {
   if (view.head.length === 0) throw new ApiError("aggregate_not_found", "Aggregate not found");
   return reply(`{"ok":true,${stateMembers(view)}}`, headers);
 }
 
-const readState: DataHandler = (context, environment, headers) => {
-  const type = param(context, "type");
-  const id = normaliseId(environment.module, type, param(context, "id"));
-  const options = context.req.url.includes("?")
-    ? { at: queryInteger(context, "at", 0, "a time in Unix seconds"), synchronous: queryFlag(context, "synchronous") }
-    : undefined;
-  const view = read(environment, type, id, options);
-  return view instanceof Promise ? view.then((ready) => replyWithState(ready, headers)) : replyWithState(view, headers);
-};
+const lastEventId = (context: Context): string | undefined =>
+  readStreamId("Last-Event-ID", context.req.header("last-event-id"));
+
+const readState =
+  (live: LiveStreams): DataHandler =>
+  (context, environment, headers) => {
+    const type = param(context, "type");
+    const id = normaliseId(environment.module, type, param(context, "id"));
+    if (wantsLive(context))
+      return live.serve(context, environment, stateSource(environment, type, id, lastEventId(context)), headers);
+    const options = context.req.url.includes("?")
+      ? { at: queryInteger(context, "at", 0, "a time in Unix seconds"), synchronous: queryFlag(context, "synchronous") }
+      : undefined;
+    return andThen(read(environment, type, id, options), (view) => replyWithState(view, headers));
+  };
 
 const readLength: DataHandler = async (context, environment, headers) => {
   const { length } = await environment.space.head(streamOf(context, environment));
   return reply(`{"ok":true,"length":${length}}`, headers);
 };
 
-/** The stored bytes go out as they are, with the id put in front. */
-export const eventJson = ({ id, body }: StoredEvent): string => `{"stream_id":"${id}",${body.slice(1)}`;
-
-const readEvents: DataHandler = (context, environment, headers) => {
-  const stream = streamOf(context, environment);
-  const start = readStreamId("start", context.req.query("start")) ?? EMPTY_HEAD.id;
-  const count = queryPageSize(context, "count", 100, 1000);
-  async function* chunks(): AsyncGenerator<string, void> {
-    let separator = "";
-    yield '{"ok":true,"events":[';
-    for await (const page of pagesOf(environment.space, stream, idAfter(start), count)) {
-      yield separator + page.map(eventJson).join(",");
-      separator = ",";
+const readEvents =
+  (live: LiveStreams): DataHandler =>
+  (context, environment, headers) => {
+    const stream = streamOf(context, environment);
+    const start = readStreamId("start", context.req.query("start")) ?? EMPTY_HEAD.id;
+    if (wantsLive(context))
+      return live.serve(context, environment, eventSource(environment, stream, lastEventId(context) ?? start), headers);
+    const count = queryPageSize(context, "count", 100, 1000);
+    async function* chunks(): AsyncGenerator<string, void> {
+      let separator = "";
+      yield '{"ok":true,"events":[';
+      for await (const page of pagesOf(environment.space, stream, idAfter(start), count)) {
+        yield separator + page.map(eventJson).join(",");
+        separator = ",";
+      }
+      yield "]}";
     }
-    yield "]}";
-  }
-  return replyInChunks(chunks(), headers);
-};
+    return replyInChunks(chunks(), headers);
+  };
 
 const listAggregates: DataHandler = async (context, environment, headers) => {
   const type = param(context, "type");

@@ -1,9 +1,11 @@
 /** Decides who is calling, which environment they reach, and whether they may. */
+
 import type { Context } from "hono";
 import type { ApiKey, ApiKeys, Scope } from "../control/api-keys.js";
 import type { Registry } from "../control/registry.js";
 import type { Environment, EnvironmentName } from "../engine/environment.js";
 import { ApiError } from "../errors.js";
+import { andThen, type Maybe } from "../maybe.js";
 import type { RateLimiter } from "./rate-limit.js";
 import type { ResponseHeaders } from "./reply.js";
 
@@ -16,18 +18,10 @@ export interface GateParts {
   readonly proxies: number;
 }
 
-export type Gate = (context: Context, scope: Scope, headers: ResponseHeaders) => Environment | Promise<Environment>;
+export type Gate = (context: Context, scope: Scope, headers: ResponseHeaders) => Maybe<Environment>;
 
 export function createGate({ keys, registry, limiter, domain, proxies }: GateParts): Gate {
-  function admit(
-    key: ApiKey | undefined,
-    context: Context,
-    scope: Scope,
-    headers: ResponseHeaders,
-    now: number,
-  ): Environment {
-    if (!key) throw new ApiError("unauthorized", "Invalid API key");
-    limiter?.take("key", key.id, now, headers);
+  function environmentOf(key: ApiKey, context: Context, scope: Scope): Environment {
     const site = domain === undefined ? undefined : siteOf(context, domain);
     if (site && site.environment !== key.environment) {
       throw new ApiError("wrong_environment", `A ${key.environment} key cannot access ${site.environment}`);
@@ -44,13 +38,15 @@ export function createGate({ keys, registry, limiter, domain, proxies }: GatePar
 
   return (context, scope, headers) => {
     const now = Date.now();
-    limiter?.take("ip", addressOf(context, proxies), now, headers);
-    const secret = bearerOf(context);
-    if (!secret) throw new ApiError("unauthorized", 'Missing API key. Send it as "Authorization: Bearer <key>".');
-    const key = keys.find(secret, now);
-    return key instanceof Promise
-      ? key.then((found) => admit(found, context, scope, headers, now))
-      : admit(key, context, scope, headers, now);
+    const findKey = (): Maybe<ApiKey | undefined> => {
+      const secret = bearerOf(context);
+      if (!secret) throw new ApiError("unauthorized", 'Missing API key. Send it as "Authorization: Bearer <key>".');
+      return keys.find(secret, now);
+    };
+    return andThen(andThen(limiter?.take("ip", addressOf(context, proxies), now, headers), findKey), (key) => {
+      if (!key) throw new ApiError("unauthorized", "Invalid API key");
+      return andThen(limiter?.take("key", key.id, now, headers), () => environmentOf(key, context, scope));
+    });
   };
 }
 

@@ -12,16 +12,19 @@ export function queryFlag(context: Context, name: string): boolean {
   throw refuse(name, "true or false", text);
 }
 
-export function queryInteger(
-  context: Context,
+export function readInteger(
   name: string,
+  text: string,
   least: number,
   meaning = `a whole number from ${least}`,
-): number | undefined {
-  const text = context.req.query(name);
-  if (text === undefined) return undefined;
+): number {
   if (!/^\d{1,15}$/.test(text) || Number(text) < least) throw refuse(name, meaning, text);
   return Number(text);
+}
+
+export function queryInteger(context: Context, name: string, least: number, meaning?: string): number | undefined {
+  const text = context.req.query(name);
+  return text === undefined ? undefined : readInteger(name, text, least, meaning);
 }
 
 /** Asking for more than the most is no error: it gives the most. */

@@ -1,4 +1,5 @@
 import { ApiError } from "../errors.js";
+import type { Store } from "../store/store.js";
 import type { ResponseHeaders } from "./reply.js";
 
 /** Requests per minute. */
@@ -12,33 +13,56 @@ export const DEFAULT_RATE_LIMITS: RateLimits = { key: 500, ip: 2000 };
 const WINDOW_MS = 60_000;
 
 /** Bounds the memory that callers with ever new addresses can take. */
-const MAX_COUNTERS = 200_000;
+const MAX_WINDOWS = 200_000;
 
-interface Counter {
-  used: number;
-  readonly endsAt: number;
+/** A node draws at most this part of a limit at once, which is then the most that it can leave unused. */
+const MAX_SHARE = 1 / 25;
+
+interface Window {
+  /** How many requests this node may still let through. */
+  allowance: number;
+  /** How much of the limit no node had drawn, when this one last drew. */
+  undrawn: number;
+  nextDraw: number;
+  endsAt: number;
+  drawing?: Promise<void> | undefined;
 }
 
-/** Counts requests in windows of a minute, each of which starts with its first request. */
+/**
+ * Counts requests in windows of a minute, each of which starts with its first request. On a shared store a node draws
+ * its allowance from a common counter, in growing amounts: the nodes together never pass the limit, and few requests
+ * wait for a round trip.
+ */
 export class RateLimiter {
   readonly #limits: RateLimits;
-  /** In the order in which they end. */
-  readonly #counters = new Map<string, Counter>();
+  readonly #store: Store;
+  /** Roughly in the order in which they end. */
+  readonly #windows = new Map<string, Window>();
 
-  constructor(limits: RateLimits) {
+  constructor(limits: RateLimits, store: Store) {
     this.#limits = limits;
+    this.#store = store;
   }
 
   /** Counts a request, and leaves in `headers` how much is left. */
-  take(scope: keyof RateLimits, who: string, now: number, headers: ResponseHeaders): void {
+  take(scope: keyof RateLimits, who: string, now: number, headers: ResponseHeaders): Promise<void> | undefined {
     const limit = this.#limits[scope];
-    const counter = this.#counterOf(`${scope} ${who}`, now);
-    counter.used++;
+    const name = `${scope}:${who}`;
+    const window = this.#windowOf(name, limit, now);
+    if (window.allowance === 0 && window.undrawn > 0) {
+      window.drawing ??= this.#draw(name, limit, window).finally(() => {
+        window.drawing = undefined;
+      });
+      return window.drawing.then(() => this.take(scope, who, Date.now(), headers));
+    }
+
+    const isAllowed = window.allowance > 0;
+    if (isAllowed) window.allowance--;
     headers["x-ratelimit-limit"] = String(limit);
-    headers["x-ratelimit-remaining"] = String(Math.max(0, limit - counter.used));
+    headers["x-ratelimit-remaining"] = String(window.allowance + window.undrawn);
     headers["x-ratelimit-scope"] = scope === "key" ? "api-key" : "ip";
-    if (counter.used <= limit) return;
-    const seconds = Math.ceil((counter.endsAt - now) / 1000);
+    if (isAllowed) return undefined;
+    const seconds = Math.ceil((window.endsAt - now) / 1000);
     headers["retry-after"] = String(seconds);
     const whose = scope === "key" ? "API key" : "address";
     throw new ApiError(
@@ -47,16 +71,27 @@ export class RateLimiter {
     );
   }
 
-  #counterOf(name: string, now: number): Counter {
-    const current = this.#counters.get(name);
-    if (current && now < current.endsAt && current.endsAt - now <= WINDOW_MS) return current;
-    this.#counters.delete(name);
-    for (const [oldest, { endsAt }] of this.#counters) {
-      if (endsAt > now && this.#counters.size < MAX_COUNTERS) break;
-      this.#counters.delete(oldest);
+  async #draw(name: string, limit: number, window: Window): Promise<void> {
+    const amount = window.nextDraw;
+    const { total = amount, leftMs = WINDOW_MS } = (await this.#store.count?.(name, amount, WINDOW_MS)) ?? {};
+    window.allowance = Math.max(0, Math.min(total, limit) - (total - amount));
+    window.undrawn = Math.max(0, limit - total);
+    window.nextDraw = Math.min(amount * 2, Math.ceil(limit * MAX_SHARE));
+    window.endsAt = Date.now() + Math.max(1, leftMs);
+  }
+
+  #windowOf(name: string, limit: number, now: number): Window {
+    const current = this.#windows.get(name);
+    // A window that ends more than a minute from now is from before the clock stepped back.
+    if (current && now < current.endsAt && current.endsAt - now < 2 * WINDOW_MS) return current;
+    this.#windows.delete(name);
+    for (const [oldest, { endsAt }] of this.#windows) {
+      if (endsAt > now && this.#windows.size < MAX_WINDOWS) break;
+      this.#windows.delete(oldest);
     }
-    const counter = { used: 0, endsAt: now + WINDOW_MS };
-    this.#counters.set(name, counter);
-    return counter;
+    const allowance = this.#store.count ? 0 : limit;
+    const window = { allowance, undrawn: limit - allowance, nextDraw: 1, endsAt: now + WINDOW_MS };
+    this.#windows.set(name, window);
+    return window;
   }
 }

@@ -41,12 +41,6 @@ export class GroupCommit<Item> {
     return new Promise((resolve, reject) => this.#queue.push({ item, size, resolve, reject }));
   }
 
-  /** Fails the commits that have not been sent. */
-  refuseWaiting(error: unknown): void {
-    for (const { reject } of this.#queue.splice(0)) reject(error);
-    this.#size = 0;
-  }
-
   async drain(): Promise<void> {
     await this.#running;
   }

@@ -95,12 +95,23 @@ export interface Space {
    * Commits are decided in the order of the calls, so one may expect the head that the one before it will leave.
    */
   commit(commit: Commit): Promise<boolean>;
+  /** Resolves once all that has been read so far is as durable as a commit is. */
+  confirm(): Promise<void>;
+  /** Calls the listener when events may have been committed, by any node, until the result is called. It may miss some. */
+  watch(listener: () => void): () => void;
+}
+
+export interface Count {
+  readonly total: number;
+  readonly leftMs: number;
 }
 
 export interface Store {
   /** No other process writes to it, so what this one has cached cannot be stale. */
   readonly exclusive: boolean;
   space(name: string): Space;
+  /** Where several processes share the store: adds to a counter that starts anew after its window. It is not durable. */
+  count?(name: string, amount: number, windowMs: number): Promise<Count>;
   /** Why writes would fail now, if they would. */
   trouble(): Promise<string | undefined>;
   /** Finishes the commits that are waiting. */
@@ -115,4 +126,9 @@ export function splitStream(stream: string): [type: string, id: string] {
 export function splitId(id: string): [ms: number, sequence: number] {
   const dash = id.indexOf("-");
   return [Number(id.slice(0, dash)), Number(id.slice(dash + 1))];
+}
+
+export function compareIds(a: string, b: string): number {
+  const [[aMs, aSequence], [bMs, bSequence]] = [splitId(a), splitId(b)];
+  return aMs - bMs || aSequence - bSequence;
 }

@@ -72,6 +72,13 @@ test("the shop's types are exact, and misuse of its client does not compile", ()
       if (event.type === "was_paid") same<typeof event.data.amount, number>(true);
       reduceOrder(null, event);
     }
+    for await (const next of shop.order.watch("id")) same<typeof next.data, OrderState>(true);
+    for await (const event of shop.$feed({ types: ["product", "customer"] })) {
+      same<typeof event.aggregate, "product" | "customer">(true);
+      if (event.aggregate === "product" && event.type === "was_tagged") same<typeof event.data.tag, string>(true);
+    }
+    // @ts-expect-error no such aggregate type
+    shop.$feed({ types: ["basket"] });
     // @ts-expect-error no such event
     shop.order.write.was_lost("id", {});
     // @ts-expect-error no such aggregate

@@ -1,7 +1,7 @@
 import { once } from "node:events";
 import { serve } from "@hono/node-server";
 import { afterAll } from "vitest";
-import { createRuntime } from "../../runtime/index.js";
+import { assembleRuntime } from "../../runtime/runtime.js";
 import { compiled } from "./compiled.js";
 import { scratch } from "./scratch.js";
 
@@ -44,12 +44,13 @@ export async function startServer(spec, options = {}) {
   const logged = [];
   const note = (level) => (fields, message) => logged.push({ level, message, ...fields });
   const log = { info: note("info"), warn: note("warn"), error: note("error") };
-  const runtime = await createRuntime({
+  const parts = await assembleRuntime({
     ...(!options.redis && { data: scratch() }),
     rateLimit: "off",
     log,
     ...options,
   });
+  const { runtime } = parts;
   const load = async (next, more = {}) =>
     runtime.load({
       compiled: next instanceof Map ? next : await compiled(next),
@@ -68,5 +69,14 @@ export async function startServer(spec, options = {}) {
     await runtime.close();
   }
   running.add(stop);
-  return { ...callerOf(`http://127.0.0.1:${server.address().port}`), runtime, loaded, logged, load, stop };
+  return {
+    ...callerOf(`http://127.0.0.1:${server.address().port}`),
+    runtime,
+    parts,
+    environment: () => parts.registry.get(loaded.instanceId, "test"),
+    loaded,
+    logged,
+    load,
+    stop,
+  };
 }

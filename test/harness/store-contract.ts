@@ -141,6 +141,14 @@ export function storeContract(place) {
     }
   });
 
+  test("a watcher hears of a commit", async () => {
+    let heard = 0;
+    const unwatch = space.watch(() => heard++);
+    await commit(appendOf("a:1", EMPTY_HEAD, "x"));
+    await expect.poll(() => heard).toBeGreaterThan(0);
+    unwatch();
+  });
+
   test("spaces share nothing", async () => {
     await Promise.all([commit(appendOf("a:1", EMPTY_HEAD, "x")), change({ key: "k", value: "v" })]);
     const other = store.space("two");

@@ -1,4 +1,4 @@
-import { once } from "node:events";
+import { EventEmitter, once } from "node:events";
 import { createRequire } from "node:module";
 import { Worker } from "node:worker_threads";
 import type { Database } from "better-sqlite3";
@@ -17,6 +17,7 @@ export class SqliteStore implements Store {
   readonly #reader: Reader;
   readonly #worker: Worker;
   readonly #commits = new GroupCommit<SpaceCommit>((group) => this.#send(group));
+  readonly #commitsBySpace = new EventEmitter();
   #answer: ((result: GroupResult) => void) | undefined;
   /** Why the last group failed, until one succeeds. */
   #failure: string | undefined;
@@ -49,6 +50,11 @@ export class SqliteStore implements Store {
       read: async (stream, from, limit) => reader.read(name, stream, from, limit),
       list: async (type, range) => reader.list(name, type, range),
       feed: async (after, limit) => reader.feed(name, after, limit),
+      confirm: async () => {},
+      watch: (listener) => {
+        this.#commitsBySpace.on(name, listener);
+        return () => this.#commitsBySpace.off(name, listener);
+      },
       position: async () => reader.position(name),
       record: async (collection, key) => reader.record(name, collection, key),
       records: async (collection, range) => reader.records(name, collection, range),
@@ -86,7 +92,11 @@ export class SqliteStore implements Store {
       this.#worker.postMessage(group);
     });
     this.#failure = "failure" in result ? result.failure : undefined;
-    if ("committed" in result) return result.committed;
+    if ("committed" in result) {
+      const written = new Set(group.filter(({ appends }) => appends.length > 0).map(({ space }) => space));
+      for (const space of written) this.#commitsBySpace.emit(space);
+      return result.committed;
+    }
     if (result.rolledBack) throw new ApiError("unavailable", `Nothing was written: ${result.failure}.`);
     throw new ApiError(
       "outcome_unknown",

@@ -1,0 +1,39 @@
+import type { CompiledModule } from "../contract.js";
+import { ApiError, quote } from "../errors.js";
+import type { FeedEvent } from "../store/store.js";
+
+export type FeedFilter = (event: FeedEvent) => boolean;
+
+/** Whether an event has this type, read without parsing it: a body starts with its key, and then its type. */
+export function hasType({ stream, body }: FeedEvent, type: string): boolean {
+  return body.startsWith(`${JSON.stringify(type)},`, '{"key":,"type":'.length + JSON.stringify(stream).length);
+}
+
+/** Each of `texts` is a list, with commas, of `order`, `order:was_placed`, `order.was_placed` or `was_placed`. */
+export function filterOf({ aggregates }: CompiledModule, texts: readonly string[]): FeedFilter {
+  function matchersOf(name: string): FeedFilter[] {
+    if (aggregates.has(name)) return [({ stream }) => stream.startsWith(`${name}:`)];
+    return [...aggregates].flatMap(([type, { events }]) =>
+      [...events.keys()]
+        .filter((event) => [event, `${type}:${event}`, `${type}.${event}`].includes(name))
+        .map(
+          (event): FeedFilter =>
+            (stored) =>
+              stored.stream.startsWith(`${type}:`) && hasType(stored, event),
+        ),
+    );
+  }
+
+  // A name may itself hold a comma.
+  const names = new Set(
+    texts.flatMap((text) => (matchersOf(text).length > 0 ? [text] : text.split(","))).filter(Boolean),
+  );
+  const matchers = [...names].flatMap((name) => {
+    const found = matchersOf(name);
+    if (found.length > 0) return found;
+    throw new ApiError("unknown_aggregate_type", `${quote(name)} is no aggregate type or event type of the spec`, {
+      path: "types",
+    });
+  });
+  return (event) => matchers.length === 0 || matchers.some((matches) => matches(event));
+}

@@ -1,0 +1,110 @@
+/** Whatever happens after a write follows the feed, and so adds nothing to the write and loses nothing in a crash. */
+import type { Environment } from "../engine/environment.js";
+import { messageOf } from "../errors.js";
+import type { Logger } from "../log.js";
+import type { FeedEvent } from "../store/store.js";
+import { Cursor, Overtaken } from "./cursor.js";
+import { Lease } from "./lease.js";
+import type { Subscription } from "./tail.js";
+import { Wakeup } from "./wakeup.js";
+
+export interface Follower {
+  /** Names its cursor, so it must never change. */
+  readonly name: string;
+  /**
+   * Acts on the next events, saving its effects through the cursor. Events that it leaves the cursor before count as
+   * having had none, and may be shown again after a crash.
+   */
+  handle(events: readonly FeedEvent[], cursor: Cursor): Promise<void>;
+}
+
+const PAGE_SIZE = 500;
+const IDLE_MS = 1000;
+
+/** Progress without effects is saved this often under load, and after this long a lull. */
+const SAVE_EVERY_MS = 1000;
+const LULL_MS = 20;
+
+const MAX_BACKOFF_MS = 30_000;
+
+/** Runs a follower whose cursor exists, on whichever node has the lease. After a failure it starts again from the cursor. */
+export class FollowerLoop {
+  /** Why the last attempt on this node failed, until one gets further. */
+  failure: string | undefined;
+  readonly #environment: Environment;
+  readonly #follower: Follower;
+  readonly #log: Logger;
+  readonly #lease: Lease | undefined;
+  readonly #pause = new Wakeup();
+  readonly #done: Promise<void>;
+  #subscription: Subscription | undefined;
+  #failures = 0;
+  #isStopped = false;
+
+  constructor(environment: Environment, follower: Follower, log: Logger) {
+    this.#environment = environment;
+    this.#follower = follower;
+    this.#log = log;
+    this.#lease = environment.exclusive ? undefined : new Lease(environment.space, follower.name);
+    this.#done = this.#run();
+  }
+
+  async stop(): Promise<void> {
+    this.#isStopped = true;
+    this.#pause.wake();
+    this.#subscription?.wake();
+    await this.#done;
+    await this.#lease?.release().catch(() => {});
+  }
+
+  async #run(): Promise<void> {
+    while (!this.#isStopped) {
+      let pauseMs = IDLE_MS / 2;
+      try {
+        if (await this.#isLeader()) await this.#lead();
+      } catch (error) {
+        pauseMs = error instanceof Overtaken ? LULL_MS : this.#backOff(error);
+      } finally {
+        this.#subscription?.close();
+      }
+      if (!this.#isStopped) await this.#pause.wait(pauseMs);
+    }
+  }
+
+  #backOff(error: unknown): number {
+    const pauseMs = Math.min(50 * 2 ** this.#failures++, MAX_BACKOFF_MS);
+    this.failure = messageOf(error);
+    const { instanceId, name } = this.#environment;
+    this.#log.warn(
+      { follower: this.#follower.name, instance_id: instanceId, environment: name, retry_in_ms: pauseMs },
+      this.failure,
+    );
+    return pauseMs;
+  }
+
+  async #isLeader(): Promise<boolean> {
+    return !this.#isStopped && (!this.#lease || (await this.#lease.hold()));
+  }
+
+  async #lead(): Promise<void> {
+    const { space, tail } = this.#environment;
+    const subscription = await tail.subscribe();
+    this.#subscription = subscription;
+    const cursor = await Cursor.load(space, this.#follower.name);
+    if (!cursor) throw new Error("its cursor is gone");
+    let seen = cursor.saved;
+    let savedAt = performance.now();
+    while (await this.#isLeader()) {
+      const { items, more } = await tail.read(seen, PAGE_SIZE);
+      if (items.length > 0) await this.#follower.handle(items, cursor);
+      seen = items.at(-1)?.position ?? seen;
+      if (seen > cursor.saved && (items.length === 0 || performance.now() - savedAt > SAVE_EVERY_MS)) {
+        await cursor.save(seen);
+        savedAt = performance.now();
+      }
+      this.#failures = 0;
+      this.failure = undefined;
+      await (more ? new Promise(setImmediate) : subscription.wait(seen > cursor.saved ? LULL_MS : IDLE_MS));
+    }
+  }
+}

@@ -1,0 +1,53 @@
+import type { Environment } from "../engine/environment.js";
+import type { Logger } from "../log.js";
+import { Cursor } from "./cursor.js";
+import { type Follower, FollowerLoop } from "./follower.js";
+
+export interface FollowerStatus {
+  readonly name: string;
+  readonly cursor: string;
+  /** How many events it has yet to pass. */
+  readonly lag: number;
+  /** Known only to the node that runs it. */
+  readonly error: string | undefined;
+}
+
+/** The followers that this process runs, or stands by for. */
+export class Followers {
+  readonly #log: Logger;
+  readonly #loops = new Map<Environment, Map<string, FollowerLoop>>();
+
+  constructor(log: Logger) {
+    this.#log = log;
+  }
+
+  /** `from` counts only the first time that a follower of this name runs in the environment. */
+  async start(environment: Environment, follower: Follower, from: "beginning" | "now"): Promise<void> {
+    const { space } = environment;
+    if (!(await Cursor.load(space, follower.name)))
+      await Cursor.create(space, follower.name, from === "now" ? await space.position() : 0);
+    const loops = this.#loops.get(environment) ?? new Map<string, FollowerLoop>();
+    if (!loops.has(follower.name)) loops.set(follower.name, new FollowerLoop(environment, follower, this.#log));
+    this.#loops.set(environment, loops);
+  }
+
+  /** From the store, so every node gives the same lag. */
+  async status(environment: Environment): Promise<FollowerStatus[]> {
+    const cursors = await Cursor.all(environment.space);
+    const end = await environment.space.position();
+    return cursors.map(({ name, position }) => ({
+      name,
+      cursor: String(position),
+      lag: end - position,
+      error: this.#loops.get(environment)?.get(name)?.failure,
+    }));
+  }
+
+  /** Stops those of one environment, or all. */
+  async stop(environment?: Environment): Promise<void> {
+    const stopping = environment ? [environment] : [...this.#loops.keys()];
+    const loops = stopping.flatMap((each) => [...(this.#loops.get(each)?.values() ?? [])]);
+    for (const each of stopping) this.#loops.delete(each);
+    await Promise.all(loops.map((loop) => loop.stop()));
+  }
+}

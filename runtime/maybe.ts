@@ -1,0 +1,6 @@
+/** A result that is often ready at once. Not awaiting it lets a read from memory be answered in one go. */
+export type Maybe<Value> = Value | Promise<Value>;
+
+export function andThen<Value, Result>(value: Maybe<Value>, next: (value: Value) => Maybe<Result>): Maybe<Result> {
+  return value instanceof Promise ? value.then(next) : next(value);
+}

@@ -1,0 +1,57 @@
+/** Commits and heads, as the scripts take and give them. */
+import { type Commit, EMPTY_HEAD, type Head, splitStream } from "../store.js";
+import type { SpaceKeys } from "./keys.js";
+
+const encodeHead = ({ length, id, hash }: Head): string => (length === 0 ? "" : `${length} ${id} ${hash}`);
+
+export function decodeHead(text: string | null | undefined): Head {
+  if (!text) return EMPTY_HEAD;
+  const [length, id = "", hash = ""] = text.split(" ");
+  return { length: Number(length), id, hash };
+}
+
+export interface EncodedGroup {
+  readonly keys: string[];
+  readonly args: (string | number)[];
+}
+
+/** Every key is declared, and arguments name it by its number. So a cluster that is moving the slot refuses up front. */
+export function encodeGroup(
+  commits: readonly Commit[],
+  space: SpaceKeys,
+  sender: string,
+  sequence: number,
+): EncodedGroup {
+  const keys = [space.sender(sender), space.feed, space.heads];
+  const numbers = new Map<string, number>();
+  function numberOf(key: string): number {
+    const number = numbers.get(key) ?? keys.push(key);
+    numbers.set(key, number);
+    return number;
+  }
+
+  const args: (string | number)[] = [sequence, space.channel, commits.length];
+  for (const { appends, records } of commits) {
+    args.push(appends.length);
+    for (const { stream, expect, events } of appends) {
+      const last = events.at(-1);
+      const head = last ? encodeHead({ length: expect.length + events.length, id: last.id, hash: last.hash }) : "";
+      args.push(
+        numberOf(space.stream(stream)),
+        numberOf(space.ids(splitStream(stream)[0])),
+        stream,
+        encodeHead(expect),
+        head,
+        events.length,
+      );
+      for (const { id, hash, body } of events) args.push(id, hash, body);
+    }
+    args.push(records.length);
+    for (const { collection, key, expect, value, ttlMs } of records) {
+      args.push(numberOf(space.record(collection, key)), numberOf(space.recordIndex(collection)), key);
+      args.push(expect === undefined ? "any" : expect === null ? "absent" : "equal", expect ?? "");
+      args.push(value === undefined ? "keep" : value === null ? "delete" : "put", value ?? "", ttlMs ?? "");
+    }
+  }
+  return { keys, args };
+}

@@ -1,0 +1,39 @@
+/** The names of one space's keys. They share a hash tag, so that a cluster keeps them on one shard. */
+export class SpaceKeys {
+  readonly #base: string;
+  /** A stream of pointers, whose ids are `<position>-0`. */
+  readonly feed: string;
+  /** A hash from each stream's name to `<length> <id> <hash>`, so that many heads are read in one command. */
+  readonly heads: string;
+  readonly channel: string;
+
+  constructor(prefix: string, space: string) {
+    this.#base = `${prefix}:{${space}}:`;
+    this.feed = `${this.#base}feed`;
+    this.heads = `${this.#base}heads`;
+    this.channel = `${this.#base}commits`;
+  }
+
+  stream(name: string): string {
+    return `${this.#base}stream:${name}`;
+  }
+
+  /** A sorted set of a type's ids. */
+  ids(type: string): string {
+    return `${this.#base}ids:${type}`;
+  }
+
+  record(collection: string, key: string): string {
+    return `${this.#base}record:${collection}:${key}`;
+  }
+
+  /** A sorted set of a collection's keys. */
+  recordIndex(collection: string): string {
+    return `${this.#base}keys:${collection}`;
+  }
+
+  /** The number and the answer of a sender's last group. */
+  sender(id: string): string {
+    return `${this.#base}sender:${id}`;
+  }
+}

@@ -1,0 +1,201 @@
+/**
+ * The Lua that runs in Redis. A script with a `#!lua` line is refused as a whole, before it starts, when Redis is out
+ * of memory or is a replica; so none is stopped half way. Payloads pass through as opaque text.
+ */
+import { hash } from "node:crypto";
+import type { Redis } from "ioredis";
+import { MAX_PAGE_BYTES } from "../store.js";
+import { isReply } from "./link.js";
+
+export type Script = <Result>(
+  redis: Redis,
+  keys: readonly string[],
+  args: readonly (string | number)[],
+) => Promise<Result>;
+
+function script(source: string): Script {
+  const sha = hash("sha1", source, "hex");
+  return async <Result>(redis: Redis, keys: readonly string[], args: readonly (string | number)[]) => {
+    try {
+      return (await redis.call("evalsha", [sha, keys.length, ...keys, ...args])) as Result;
+    } catch (error) {
+      if (!isReply(error) || !error.message.startsWith("NOSCRIPT")) throw error;
+      return (await redis.call("eval", [source, keys.length, ...keys, ...args])) as Result;
+    }
+  };
+}
+
+/** Marks the errors that a script raises before it has written anything. */
+export const BEFORE_WRITING = "J17CHECK";
+
+/**
+ * Applies a group of commits, and answers with a "1" or a "0" for each. The arguments are laid out by `encodeGroup`.
+ * A sender numbers its groups, and the last one's answer is kept: a group that is sent again is not applied again.
+ */
+export const commitGroup: Script = script(`#!lua
+local sender, feed, heads = KEYS[1], KEYS[2], KEYS[3]
+local at = 0
+local function text() at = at + 1 return ARGV[at] end
+local function number() return tonumber(text()) end
+local function key() return KEYS[number()] end
+
+local sequence, channel, commits = number(), text(), number()
+local last = redis.call("GET", sender)
+if last then
+  local last_sequence, answer = string.match(last, "^(%d+) (.*)$")
+  if tonumber(last_sequence) > sequence then return redis.error_reply("${BEFORE_WRITING} the group was given up") end
+  if tonumber(last_sequence) == sequence then
+    -- A write, so that a WAIT on this connection covers the first sending too.
+    redis.call("SET", sender, last, "KEEPTTL")
+    return answer
+  end
+end
+
+-- First decide every commit. These tables hold what the accepted ones will leave behind.
+local next_head, next_value, is_index = {}, {}, {}
+local appends, changes, verdicts = {}, {}, {}
+
+local function head_of(name, stream)
+  if next_head[name] then return next_head[name] end
+  local head = redis.call("HGET", heads, name) or ""
+  -- A stream that was changed behind our back could make XADD fail.
+  if redis.call("XLEN", stream) ~= (tonumber(string.match(head, "^%d+")) or 0) then
+    return "damaged"
+  end
+  return head
+end
+
+local function value_of(record)
+  if next_value[record] ~= nil then return next_value[record] end
+  return redis.call("GET", record)
+end
+
+local function check_index(index)
+  is_index[index] = is_index[index] or redis.call("ZCARD", index)
+end
+
+local function decide()
+  local own_appends, own_changes, holds = {}, {}, true
+  for i = 1, number() do
+    local append = { stream = key(), index = key(), name = text(), expect = text(), head = text(), count = number() }
+    append.first = at + 1
+    at = at + 3 * append.count
+    holds = holds and head_of(append.name, append.stream) == append.expect
+    check_index(append.index)
+    own_appends[i] = append
+  end
+  for i = 1, number() do
+    local change = { record = key(), index = key(), name = text() }
+    local condition, expect = text(), text()
+    change.action, change.value, change.ttl = text(), text(), text()
+    if condition ~= "any" then holds = holds and value_of(change.record) == (condition == "equal" and expect) end
+    check_index(change.index)
+    own_changes[i] = change
+  end
+  if not holds then return "0" end
+
+  for _, append in ipairs(own_appends) do
+    if append.count > 0 then
+      next_head[append.name] = append.head
+      appends[#appends + 1] = append
+    end
+  end
+  for _, change in ipairs(own_changes) do
+    if change.action ~= "keep" then
+      next_value[change.record] = change.action == "put" and change.value
+      changes[#changes + 1] = change
+    end
+  end
+  return "1"
+end
+
+local position
+local checked, fault = pcall(function()
+  position = redis.call("XLEN", feed)
+  for i = 1, commits do verdicts[i] = decide() end
+end)
+if not checked then return redis.error_reply("${BEFORE_WRITING} " .. tostring(type(fault) == "table" and fault.err or fault)) end
+
+-- Then write. The sender's key comes first: if permissions forbid writing, that shows before anything else is changed.
+local answer = table.concat(verdicts)
+redis.call("SET", sender, string.format("%d %s", sequence, answer), "EX", 86400)
+for _, append in ipairs(appends) do
+  if append.expect == "" then redis.call("ZADD", append.index, 0, string.match(append.name, ":(.*)$")) end
+  for i = append.first, append.first + 3 * append.count - 1, 3 do
+    position = position + 1
+    redis.call("XADD", append.stream, ARGV[i], "hash", ARGV[i + 1], "event", ARGV[i + 2])
+    redis.call("XADD", feed, string.format("%d-0", position), "stream", append.name, "id", ARGV[i])
+  end
+end
+for name, head in pairs(next_head) do redis.call("HSET", heads, name, head) end
+for _, change in ipairs(changes) do
+  if change.action == "put" and change.ttl == "" then
+    redis.call("SET", change.record, change.value)
+    redis.call("ZADD", change.index, 0, change.name)
+  else
+    if change.action == "put" then redis.call("SET", change.record, change.value, "PX", change.ttl)
+    else redis.call("DEL", change.record) end
+    redis.call("ZREM", change.index, change.name)
+  end
+end
+-- Only a hint: readers also poll, so a user without channels loses nothing but time.
+if #appends > 0 then redis.pcall("PUBLISH", channel, "") end
+return answer
+`);
+
+/** Answers with id, hash and body of each event. It reads a few at a time, since any of them may be large. */
+export const readStream: Script = script(`#!lua flags=no-writes
+local from, left = ARGV[1], tonumber(ARGV[2])
+local answer, size = {}, 0
+while left > 0 do
+  local entries = redis.call("XRANGE", KEYS[1], from, "+", "COUNT", math.min(left, 32))
+  if #entries == 0 then break end
+  for _, entry in ipairs(entries) do
+    local id, fields = entry[1], entry[2]
+    local count = #answer
+    answer[count + 1], answer[count + 2], answer[count + 3] = id, fields[2], fields[4]
+    size = size + #fields[4]
+    if size >= ${MAX_PAGE_BYTES} then return { 1, answer } end
+    from = "(" .. id
+  end
+  left = left - #entries
+end
+return { left == 0 and 1 or 0, answer }
+`);
+
+/** Follows the feed's pointers, and answers with stream, id, hash and body of each event. */
+export const readFeed: Script = script(`#!lua flags=no-writes
+local stream_prefix, from, limit = ARGV[1], ARGV[2], tonumber(ARGV[3])
+local pointers = redis.call("XRANGE", KEYS[1], from, "+", "COUNT", limit)
+local answer, size = {}, 0
+for _, pointer in ipairs(pointers) do
+  local name, id = pointer[2][2], pointer[2][4]
+  local entry = redis.call("XRANGE", stream_prefix .. name, id, id)[1]
+  if not entry then return redis.error_reply("ERR the feed points at an event that is gone: " .. id) end
+  local count = #answer
+  answer[count + 1], answer[count + 2], answer[count + 3], answer[count + 4] = name, id, entry[2][2], entry[2][4]
+  size = size + #entry[2][4]
+  if size >= ${MAX_PAGE_BYTES} then return { 1, answer } end
+end
+return { #pointers == limit and 1 or 0, answer }
+`);
+
+/** Answers with the key and the value of each record in a range. */
+export const readRecords: Script = script(`#!lua flags=no-writes
+local record_prefix, answer = ARGV[1], {}
+for _, name in ipairs(redis.call("ZRANGEBYLEX", KEYS[1], ARGV[2], ARGV[3], "LIMIT", 0, ARGV[4])) do
+  local value = redis.call("GET", record_prefix .. name)
+  if value then answer[#answer + 1] = { name, value } end
+end
+return answer
+`);
+
+/** Adds to a counter that ends with its window, and answers with its total and the time that is left. */
+export const addToCounter: Script = script(`#!lua flags=allow-oom
+local total = redis.call("INCRBY", KEYS[1], ARGV[1])
+redis.call("PEXPIRE", KEYS[1], ARGV[2], "NX")
+return { total, redis.call("PTTL", KEYS[1]) }
+`);
+
+/** Fails as a commit would, and writes nothing. */
+export const probeWriting: Script = script("#!lua\nreturn 1");

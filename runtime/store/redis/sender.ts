@@ -1,0 +1,75 @@
+import { randomUUID } from "node:crypto";
+import { setTimeout } from "node:timers/promises";
+import type { Redis } from "ioredis";
+import { ApiError } from "../../errors.js";
+import type { Commit } from "../store.js";
+import { encodeGroup } from "./encoding.js";
+import type { SpaceKeys } from "./keys.js";
+import { isReply, type Link, unavailable } from "./link.js";
+import { BEFORE_WRITING, commitGroup } from "./scripts.js";
+
+/** How long a group that got no answer is sent again, before its outcome is called unknown. */
+const SETTLE_MS = 3000;
+const REPLICA_WAIT_MS = 1000;
+
+const unknownOutcome = (reason: string): ApiError =>
+  new ApiError("outcome_unknown", `The write may have been stored: ${reason}. Retry it with its idempotency key.`);
+
+/** An error from inside the script, after its checks, may have left a part written. */
+const wroteNothing = ({ message }: Error): boolean => message.startsWith(BEFORE_WRITING) || !/\bscript: /.test(message);
+
+/** Sends one space's groups, one at a time, each until it has a verdict. */
+export class Sender {
+  readonly #link: Link;
+  readonly #keys: SpaceKeys;
+  readonly #replicas: number;
+  readonly #id = randomUUID();
+  #sequence = 0;
+
+  constructor(link: Link, keys: SpaceKeys, replicas: number) {
+    this.#link = link;
+    this.#keys = keys;
+    this.#replicas = replicas;
+  }
+
+  async send(commits: readonly Commit[]): Promise<boolean[]> {
+    const link = this.#link;
+    const { keys, args } = encodeGroup(commits, this.#keys, this.#id, ++this.#sequence);
+    const deadline = performance.now() + SETTLE_MS;
+    let mayHaveRun = false;
+    for (;;) {
+      const redis = link.primaryOf(this.#keys.feed);
+      let refusal: Error | undefined;
+      try {
+        if (redis) {
+          const socket = redis.stream;
+          const answer = await commitGroup<string>(redis, keys, args);
+          mayHaveRun = true;
+          link.noteSuccess();
+          if (await this.#isReplicated(redis, socket)) return Array.from(answer, (verdict) => verdict === "1");
+        }
+      } catch (error) {
+        if (error instanceof ApiError) throw error;
+        if (!isReply(error)) mayHaveRun = true;
+        else if (wroteNothing(error)) refusal = error;
+        else throw unknownOutcome(error.message);
+      }
+
+      const reason = refusal?.message ?? link.lastError;
+      const isLate = performance.now() > deadline;
+      const mayRetry = !isLate && (await link.mayRetry(refusal));
+      if (!mayHaveRun && !mayRetry) throw unavailable(reason);
+      if (isLate) throw unknownOutcome(`Redis did not answer (${reason})`);
+      if (!mayRetry) await setTimeout(25);
+    }
+  }
+
+  /** WAIT counts the writes of its own connection, so its answer is worth nothing if that has been replaced. */
+  async #isReplicated(redis: Redis, socket: Redis["stream"]): Promise<boolean> {
+    if (this.#replicas === 0) return true;
+    const count = await redis.wait(this.#replicas, REPLICA_WAIT_MS);
+    if (count < this.#replicas)
+      throw unknownOutcome(`${count} of the ${this.#replicas} replicas that are waited for have it`);
+    return redis.stream === socket;
+  }
+}

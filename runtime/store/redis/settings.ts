@@ -1,0 +1,37 @@
+/** What a Redis is set to, as far as it lets us see. */
+import type { Redis } from "ioredis";
+
+export type Settings = ReadonlyMap<string, string>;
+
+export async function settingsOf(redis: Redis): Promise<Settings> {
+  // Hosted services often forbid CONFIG, and an ACL may forbid INFO.
+  const info = await redis.info().catch(() => "");
+  const [, appendfsync] = ((await redis.config("GET", "appendfsync").catch(() => [])) ?? []) as string[];
+  const settings = new Map(
+    Array.from(info.matchAll(/^(\w+):(.*?)\r?$/gm), ([, name = "", value = ""]) => [name, value]),
+  );
+  return appendfsync ? settings.set("appendfsync", appendfsync) : settings;
+}
+
+/** The ways in which a Redis with these settings could lose a write that was acknowledged. */
+export function risksOf(settings: Settings, replicas: number): string[] {
+  if (!settings.has("aof_enabled")) return ["does not answer INFO, so its durability cannot be checked"];
+  const [policy, appendfsync] = [settings.get("maxmemory_policy"), settings.get("appendfsync")];
+  const risks: string[] = [];
+  if (settings.get("aof_enabled") !== "1")
+    risks.push("has no append-only file, so a restart loses events. Set appendonly yes");
+  else if (appendfsync !== "always") {
+    risks.push(
+      `${appendfsync ? `has appendfsync ${appendfsync}` : "hides its appendfsync"}, so a power cut may lose the latest events. Set appendfsync always`,
+    );
+  }
+  if (policy !== "noeviction") {
+    risks.push(
+      `has maxmemory-policy ${policy}, so it may evict ${policy?.startsWith("volatile") ? "idempotency keys" : "events"}. Set it to noeviction`,
+    );
+  }
+  if (replicas === 0 && Number(settings.get("connected_slaves")) > 0) {
+    risks.push("has replicas that are not waited for, so a failover may lose the latest events. Pass --wait-replicas");
+  }
+  return risks;
+}

@@ -1,0 +1,85 @@
+import type { GroupCommit } from "../group-commit.js";
+import { sizeOfCommit } from "../group-commit.js";
+import type { Commit, KeyRange, Page, Space } from "../store.js";
+import { decodeHead } from "./encoding.js";
+import { gather } from "./gather.js";
+import type { SpaceKeys } from "./keys.js";
+import type { Link } from "./link.js";
+import type { Notices } from "./notices.js";
+import { readFeed, readRecords, readStream } from "./scripts.js";
+
+export interface SpaceParts {
+  readonly name: string;
+  readonly keys: SpaceKeys;
+  readonly link: Link;
+  readonly commits: GroupCommit<Commit>;
+  readonly notices: Notices;
+  readonly waitsForReplicas: boolean;
+}
+
+type RawPage = [more: number, fields: string[]];
+
+function pageOf<Item>(
+  [more, fields]: RawPage,
+  width: number,
+  make: (fields: string[], index: number) => Item,
+): Page<Item> {
+  const items = Array.from({ length: fields.length / width }, (_, index) =>
+    make(fields.slice(index * width, (index + 1) * width), index),
+  );
+  return { items, more: more === 1 };
+}
+
+const lexical = ({ after = "", before }: KeyRange): [string, string] => [
+  `(${after}`,
+  before === undefined ? "+" : `(${before}`,
+];
+
+export function createSpace({ name, keys, link, commits, notices, waitsForReplicas }: SpaceParts): Space {
+  const query: <Result>(send: Parameters<typeof link.query<Result>>[1]) => Promise<Result> = (send) =>
+    link.query(keys.feed, send);
+  const headText = gather((streams) => query((redis) => redis.hmget(keys.heads, ...streams)));
+  const recordText = gather((records) => query((redis) => redis.mget(records)));
+  const commit = (each: Commit): Promise<boolean> => commits.add(each, sizeOfCommit(each));
+
+  return {
+    name,
+    commit,
+    head: async (stream) => decodeHead(await headText(stream)),
+    record: async (collection, key) => (await recordText(keys.record(collection, key))) ?? undefined,
+    position: () => query((redis) => redis.xlen(keys.feed)),
+    list: (type, range) =>
+      query((redis) => redis.zrangebylex(keys.ids(type), ...lexical(range), "LIMIT", 0, range.limit)),
+    watch: (listener) => notices.listen(keys.channel, listener),
+
+    async read(stream, from, limit) {
+      const page = await query((redis) => readStream<RawPage>(redis, [keys.stream(stream)], [from, limit]));
+      return pageOf(page, 3, ([id = "", hash = "", body = ""]) => ({ id, hash, body }));
+    },
+
+    async feed(after, limit) {
+      const page = await query((redis) =>
+        readFeed<RawPage>(redis, [keys.feed], [keys.stream(""), `${after + 1}-0`, limit]),
+      );
+      return pageOf(page, 4, ([stream = "", id = "", hash = "", body = ""], index) => ({
+        position: after + 1 + index,
+        stream,
+        id,
+        hash,
+        body,
+      }));
+    },
+
+    async records(collection, range) {
+      const args = [keys.record(collection, ""), ...lexical(range), range.limit];
+      const pairs = await query((redis) =>
+        readRecords<[string, string][]>(redis, [keys.recordIndex(collection)], args),
+      );
+      return pairs.map(([key, value]) => ({ key, value }));
+    },
+
+    async confirm() {
+      if (waitsForReplicas) await commit({ appends: [], records: [] });
+    },
+  };
+}

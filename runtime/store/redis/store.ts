@@ -1,0 +1,160 @@
+import { setTimeout } from "node:timers/promises";
+import { messageOf, SetupError } from "../../errors.js";
+import type { Logger } from "../../log.js";
+import { GroupCommit } from "../group-commit.js";
+import { type Commit, type Count, type Space, STORE_FORMAT, type Store } from "../store.js";
+import { type Address, parseAddress } from "./address.js";
+import { SpaceKeys } from "./keys.js";
+import { Link } from "./link.js";
+import { Notices } from "./notices.js";
+import { addToCounter, probeWriting } from "./scripts.js";
+import { Sender } from "./sender.js";
+import { risksOf, settingsOf } from "./settings.js";
+import { createSpace } from "./space.js";
+
+export interface RedisStoreOptions {
+  readonly url: string;
+  readonly prefix?: string | undefined;
+  /** How many replicas must have a commit before it counts as durable. */
+  readonly replicas?: number | undefined;
+  readonly log: Logger;
+}
+
+const CONNECT_MS = 5000;
+
+export class RedisStore implements Store {
+  readonly exclusive = false;
+  readonly #prefix: string;
+  readonly #replicas: number;
+  readonly #reads: Link;
+  readonly #writes: Link;
+  readonly #notices: Notices;
+  readonly #spaces = new Map<string, Space>();
+  readonly #queues: GroupCommit<Commit>[] = [];
+  #probing: Promise<string | undefined> | undefined;
+
+  private constructor(address: Address, prefix: string, replicas: number) {
+    this.#prefix = prefix;
+    this.#replicas = replicas;
+    this.#reads = new Link(address);
+    // WAIT blocks its connection, which must not hold up reads.
+    this.#writes = replicas > 0 ? new Link(address) : this.#reads;
+    this.#notices = new Notices(address);
+  }
+
+  static async open(options: RedisStoreOptions, address = parseAddress(options.url)): Promise<RedisStore> {
+    const { prefix = "j17", replicas = 0, log } = options;
+    if (!/^[\w.:-]{1,64}$/.test(prefix))
+      throw new SetupError('A Redis prefix is 1 to 64 letters, digits, "_", ".", ":" and "-".');
+    const store = new RedisStore(address, prefix, replicas);
+    try {
+      await store.#connect();
+      for (const redis of store.#reads.primaries) {
+        const settings = await settingsOf(redis);
+        if (settings.get("cluster_enabled") === "1" && address.mode !== "cluster") {
+          await store.close();
+          return await RedisStore.open(options, { ...address, mode: "cluster" });
+        }
+        const version = settings.get("redis_version") ?? "7";
+        if (Number.parseInt(version, 10) < 7) throw new Error(`it is version ${version}, and 7 or later is needed`);
+        for (const risk of risksOf(settings, replicas))
+          log.warn({}, `Redis at ${redis.stream.remoteAddress}:${redis.stream.remotePort} ${risk}.`);
+      }
+      await store.#checkFormat();
+      return store;
+    } catch (error) {
+      await store.close();
+      if (error instanceof SetupError) throw error;
+      throw new SetupError(
+        `Cannot use Redis at ${address.hosts.map(({ host, port }) => `${host}:${port}`).join(",")}: ${messageOf(error)}`,
+      );
+    }
+  }
+
+  space(name: string): Space {
+    const space = this.#spaces.get(name) ?? this.#createSpace(name);
+    this.#spaces.set(name, space);
+    return space;
+  }
+
+  async count(name: string, amount: number, windowMs: number): Promise<Count> {
+    const key = `${this.#prefix}:count:${name}`;
+    const [total, leftMs] = await this.#reads.query(key, (redis) =>
+      addToCounter<[number, number]>(redis, [key], [amount, windowMs]),
+    );
+    return { total, leftMs };
+  }
+
+  /** Callers that come together share one probe. */
+  trouble(): Promise<string | undefined> {
+    this.#probing ??= Promise.all(
+      [this.#formatKey, ...Array.from(this.#spaces.keys(), (name) => new SpaceKeys(this.#prefix, name).feed)]
+        .filter(onePer((key) => this.#reads.primaryOf(key)))
+        .map((key) => this.#reads.query(key, (redis) => probeWriting(redis, [key], []))),
+    )
+      .then(() => undefined, messageOf)
+      .finally(() => {
+        this.#probing = undefined;
+      });
+    return this.#probing;
+  }
+
+  async close(): Promise<void> {
+    await Promise.all(this.#queues.map((queue) => queue.drain()));
+    for (const each of [this.#reads, this.#writes, this.#notices]) each.close();
+  }
+
+  get #formatKey(): string {
+    return `${this.#prefix}:format`;
+  }
+
+  /** Redis may be starting along with this process, so it is given a little time. A wrong password is final. */
+  async #connect(): Promise<void> {
+    const deadline = performance.now() + CONNECT_MS;
+    for (const link of [this.#reads, this.#writes]) {
+      while (!link.primaryOf(this.#formatKey)) {
+        if (performance.now() > deadline || /WRONGPASS|NOAUTH|certificate/.test(link.lastError))
+          throw new Error(link.lastError);
+        await setTimeout(10);
+      }
+    }
+  }
+
+  async #checkFormat(): Promise<void> {
+    const key = this.#formatKey;
+    const format = await this.#reads.query(
+      key,
+      async (redis) => (await redis.get(key)) ?? redis.set(key, STORE_FORMAT, "NX", "GET"),
+    );
+    if (format !== null && !(Number(format) <= STORE_FORMAT)) {
+      throw new Error(
+        `its data has format ${format}, and this version of j17 reads up to format ${STORE_FORMAT}. Upgrade j17.`,
+      );
+    }
+  }
+
+  #createSpace(name: string): Space {
+    const keys = new SpaceKeys(this.#prefix, name);
+    const sender = new Sender(this.#writes, keys, this.#replicas);
+    const commits = new GroupCommit<Commit>(async (group) => {
+      const verdicts = await sender.send(group);
+      if (group.some(({ appends }) => appends.length > 0)) this.#notices.announce(keys.channel);
+      return verdicts;
+    });
+    this.#queues.push(commits);
+    return createSpace({
+      name,
+      keys,
+      commits,
+      link: this.#reads,
+      notices: this.#notices,
+      waitsForReplicas: this.#replicas > 0,
+    });
+  }
+}
+
+/** A filter that keeps the first item of each group. */
+function onePer<Item>(groupOf: (item: Item) => unknown): (item: Item) => boolean {
+  const seen = new Set<unknown>();
+  return (item) => seen.size < seen.add(groupOf(item)).size;
+}

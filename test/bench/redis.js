@@ -1,0 +1,58 @@
+import { execFileSync } from "node:child_process";
+import { once } from "node:events";
+import { createServer } from "node:net";
+import { batchWrite, besideBareHono, newIds, sendOnce } from "./http.js";
+import { figure } from "./measure.js";
+import { KEY, scratch, start, startJ17 } from "./processes.js";
+import { orderLife } from "./workload.js";
+
+/** A Redis that syncs every write. */
+export async function startRedis() {
+  const probe = createServer().listen(0, "127.0.0.1");
+  await once(probe, "listening");
+  const port = String(probe.address().port);
+  await new Promise((resolve) => probe.close(resolve));
+  const args = [
+    "--port",
+    port,
+    "--bind",
+    "127.0.0.1",
+    "--dir",
+    scratch(),
+    "--appendonly",
+    "yes",
+    "--appendfsync",
+    "always",
+    "--save",
+    "",
+  ];
+  const started = await start("redis-server", args, { isReady: (line) => line.includes("Ready to accept") });
+  return {
+    ...started,
+    flags: ["--redis", `redis://127.0.0.1:${port}`],
+    call: (...command) => String(execFileSync("redis-cli", ["-p", port, ...command])),
+  };
+}
+
+export async function redis({ shop }) {
+  const store = await startRedis();
+  const server = await startJ17(shop, store.flags);
+  const used = () => Number(/used_memory:(\d+)/.exec(store.call("info", "memory"))[1]);
+  const [before, ids] = [used(), newIds(5000)];
+  await sendOnce(
+    server.port,
+    ids.map((id) => batchWrite(id, orderLife)),
+  );
+  const perEvent = (used() - before) / ids.length / orderLife.length;
+  const { events } = await (
+    await fetch(`${server.url}/order/${ids[0]}/events`, { headers: { authorization: `Bearer ${KEY}` } })
+  ).json();
+  const size = events.reduce((sum, { stream_id, ...event }) => sum + JSON.stringify(event).length, 0) / events.length;
+
+  await besideBareHono("Redis", server, { writes: 0.45, reads: 0.55 });
+  console.log(
+    `| Redis: memory per event ÷ its JSON | ${figure(perEvent / size)} | | ${figure(perEvent)} and ${figure(size)} bytes, ten events to an aggregate |`,
+  );
+  await server.stop();
+  await store.stop();
+}
