@@ -30,8 +30,9 @@ export function admit(module: CompiledModule, given: FileEvent, size: number, no
   )
     throw new ApiError("payload_too_large", `The event is larger than ${MAX_BODY_BYTES / 1024 / 1024} MiB`);
   const { metadata, previousLength } = readEnvelope(module, aggregateType, type, given, size);
-  const timestamp = timestampOf(given.metadata) ?? now;
-  return { aggregateType, event: { key, type, data, metadata: { ...metadata, timestamp } }, previousLength, size };
+  // The envelope's metadata is a copy already, and Node 20 is slow to add a key to a spread.
+  const stamped = Object.assign(metadata, { timestamp: timestampOf(given.metadata) ?? now });
+  return { aggregateType, event: { key, type, data, metadata: stamped }, previousLength, size };
 }
 
 function timestampOf(metadata: unknown): number | undefined {

@@ -45,8 +45,13 @@ export class Splitter {
     const rest = this.#text.slice(this.#at).trimEnd();
     if (rest.startsWith("{")) found.push(this.#parse(rest));
     else if (rest !== "") found.push(this.#stop("this comment is not closed"));
-    else if (this.#place === "opened" || this.#place === "item" || this.#place === "comma") {
-      found.push({ ...this.#stop('the file ends before its array is closed with "]"'), line: this.#line - 1 });
+    else if (this.#place !== "lines" && this.#place !== "closed") {
+      // An export that failed leaves an empty file, which must not pass for one that is all valid.
+      const message =
+        this.#place === "start"
+          ? 'the file is empty; if there are no events, write "[]"'
+          : 'the file ends before its array is closed with "]"';
+      found.push({ ...this.#stop(message), line: this.#line - 1 });
     }
     return found;
   }

@@ -62,7 +62,7 @@ const good = '{"key":"a:b","type":"ok"}';
 const withData = (data) => `{"key":"a:b","type":"t","data":${data}}`;
 
 test.each([
-  ["nothing", "", []],
+  ["an empty file", "", ["1:1 invalid_json stop"]],
   ["an empty array", "[ ]", []],
   ["lines after CRLF and comments", `/*\r\n*/\r\n\r\n${good}\r\n${good}`, ["4 ok", "5 ok"]],
   ["a duplicate key", `${withData('{"n":1,"n":2}')}\n${good}`, ["1:39 duplicate_key", "2 ok"]],
@@ -101,7 +101,7 @@ test("gives up on an object that never closes, and does not read on", async () =
 
 test("any data comes back as it was written, in any layout", async () => {
   const layouts = [(all) => JSON.stringify(all, null, 1), (all) => all.map((one) => JSON.stringify(one)).join("\r\n")];
-  const data = fc.array(fc.jsonValue({ maxDepth: 4, stringUnit: "binary" }), { maxLength: 4 });
+  const data = fc.array(fc.jsonValue({ maxDepth: 4, stringUnit: "binary" }), { minLength: 1, maxLength: 4 });
   await fc.assert(
     fc.asyncProperty(data, fc.constantFrom(...layouts), fc.integer({ min: 1, max: 40 }), async (all, layout, size) => {
       const written = JSON.parse(JSON.stringify(all.map((each) => ({ key: "a:b", type: "t", data: each }))));

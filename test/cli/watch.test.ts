@@ -1,10 +1,14 @@
 import { readFileSync, renameSync, writeFileSync } from "node:fs";
 import { join } from "node:path";
-import { expect, test } from "vitest";
+import { setImmediate } from "node:timers/promises";
+import { setFlagsFromString } from "node:v8";
+import { runInNewContext } from "node:vm";
+import { expect, test, vi } from "vitest";
+import { MODULE_EXPORT, MODULE_FILE } from "../../runtime/contract.js";
 import { start } from "../harness/cli.js";
-import { thingSpec } from "../harness/compiled.js";
+import { compiled, thingSpec } from "../harness/compiled.js";
 import { scratch } from "../harness/scratch.js";
-import { callerOf, KEY } from "../harness/server.js";
+import { callerOf, KEY, startServer } from "../harness/server.js";
 
 const counting = (target) => JSON.stringify(thingSpec({ counted: [{ increment: { target } }] }));
 
@@ -43,4 +47,21 @@ test("dev waits for a spec that is broken at the start, and then follows saves b
   await dev.printed(/Reloaded/);
   expect((await server.get("/thing/global")).body.data.second).toBe(1);
   expect((await dev.stop()).status).toBe(0);
+});
+
+test("a module that a reload has replaced is collected, even if it made a state that is still cached", async () => {
+  const source = (await compiled(JSON.parse(counting("n")))).get(MODULE_FILE);
+  const reducers = [];
+  vi.stubGlobal("noteModule", (module) => reducers.push(new WeakRef(module.aggregates.get("thing").evolve)));
+  const version = (n) =>
+    new Map([[MODULE_FILE, source.replace(MODULE_EXPORT, `noteModule(compiled.default, ${n});\n${MODULE_EXPORT}`)]]);
+  const server = await startServer(version(0));
+  for (let n = 1; n < 5; n++) {
+    expect((await server.write(`/thing/${crypto.randomUUID()}/counted`, {})).status).toBe(201);
+    await server.load(version(n));
+  }
+  setFlagsFromString("--expose-gc");
+  await setImmediate();
+  runInNewContext("gc")();
+  expect(reducers.map((reducer) => reducer.deref() !== undefined)).toEqual([false, false, false, false, true]);
 });
