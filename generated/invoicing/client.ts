@@ -8,6 +8,7 @@ import {
   type WriteResult,
 } from "./support/aggregate-client.js";
 import { Connection, type ConnectionOptions } from "./support/connection.js";
+import { feed, type FeedEvent, type FeedOptions } from "./support/live.js";
 import type {
   Actor,
   InvoiceEvent,
@@ -41,6 +42,7 @@ export type {
 } from "./support/aggregate-client.js";
 export type { GuardCode } from "./support/codes.js";
 export type { ErrorCode } from "./support/errors.js";
+export type { FeedEvent, FeedOptions, LiveOptions } from "./support/live.js";
 export {
   AuthError,
   ConflictError,
@@ -60,14 +62,25 @@ export type ClientOptions = ConnectionOptions & {
 
 export type WriteOptions = BaseWriteOptions<Actor, Target>;
 
+export type EventsByType = {
+    invoice: InvoiceEvent;
+  };
+
 export type Client = {
     /** A bill, from draft to payment. Its id is its number. Amounts are whole cents, so sums are exact. */
     invoice: InvoiceClient;
+    /** Every event of the environment, in the order of their commits, and then each new one. */
+    $feed<Type extends keyof EventsByType = keyof EventsByType>(
+      options?: FeedOptions<Type>,
+    ): AsyncIterable<FeedEvent<EventsByType, Type>>;
   };
 
 export function createClient(options: ClientOptions): Client {
   const connection = new Connection(options);
-  return { invoice: createInvoiceClient(connection, options.actor) };
+  return {
+    invoice: createInvoiceClient(connection, options.actor),
+    $feed: (feedOptions) => feed(connection, feedOptions),
+  };
 }
 
 export type InvoiceClient = AggregateClient<InvoiceState, InvoiceEvent, InvoiceNewEvent, WriteOptions> & {

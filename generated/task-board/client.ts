@@ -8,6 +8,7 @@ import {
   type WriteResult,
 } from "./support/aggregate-client.js";
 import { Connection, type ConnectionOptions } from "./support/connection.js";
+import { feed, type FeedEvent, type FeedOptions } from "./support/live.js";
 import type {
   Actor,
   BoardEvent,
@@ -39,6 +40,7 @@ export type {
 } from "./support/aggregate-client.js";
 export type { GuardCode } from "./support/codes.js";
 export type { ErrorCode } from "./support/errors.js";
+export type { FeedEvent, FeedOptions, LiveOptions } from "./support/live.js";
 export {
   AuthError,
   ConflictError,
@@ -58,14 +60,25 @@ export type ClientOptions = ConnectionOptions & {
 
 export type WriteOptions = BaseWriteOptions<Actor, Target>;
 
+export type EventsByType = {
+    board: BoardEvent;
+  };
+
 export type Client = {
     /** A team's cards. They live in one aggregate, so that the limit on work in progress always holds. */
     board: BoardClient;
+    /** Every event of the environment, in the order of their commits, and then each new one. */
+    $feed<Type extends keyof EventsByType = keyof EventsByType>(
+      options?: FeedOptions<Type>,
+    ): AsyncIterable<FeedEvent<EventsByType, Type>>;
   };
 
 export function createClient(options: ClientOptions): Client {
   const connection = new Connection(options);
-  return { board: createBoardClient(connection, options.actor) };
+  return {
+    board: createBoardClient(connection, options.actor),
+    $feed: (feedOptions) => feed(connection, feedOptions),
+  };
 }
 
 export type BoardClient = AggregateClient<BoardState, BoardEvent, BoardNewEvent, WriteOptions> & {

@@ -14,7 +14,7 @@ export interface ConnectionOptions {
   timeoutMs?: number | undefined;
 }
 
-export type Query = Record<string, string | number | boolean | undefined>;
+export type Query = Record<string, string | number | boolean | readonly string[] | undefined>;
 
 export interface Call {
   path: readonly string[];
@@ -48,14 +48,14 @@ export class Connection {
 
     for (let attempt = 0; ; attempt++) {
       let failure: J17Error;
-      let retryAfterMs = 0;
+      let waitMs = 0;
       const deadline = new Deadline(timeoutMs, call.signal);
       try {
         const response = await this.send(call, headers, deadline.signal);
         const answer = parseOrNothing(await response.text());
         if (response.ok && fieldsOf(answer).ok === true) return answer as Answer;
         failure = errorFromResponse(response.status, answer);
-        retryAfterMs = Number(response.headers.get("retry-after")) * 1000 || 0;
+        waitMs = retryAfterMs(response);
       } catch (cause) {
         call.signal?.throwIfAborted();
         failure = new NetworkError(cause, key);
@@ -63,7 +63,7 @@ export class Connection {
         deadline.end();
       }
       if (!isTransient(failure) || attempt >= retries) throw failure;
-      await sleep(Math.min(retryAfterMs, MAX_WAIT_MS) + backoff(attempt, 100, 5000), call.signal);
+      await sleep(waitMs + backoff(attempt, 100, 5000), call.signal);
     }
   }
 
@@ -71,7 +71,9 @@ export class Connection {
   send({ path, query = {}, body }: Call, headers: object, signal: AbortSignal): Promise<Response> {
     const { url, apiKey, fetch = globalThis.fetch } = this.#options;
     const search = new URLSearchParams();
-    for (const [name, value] of Object.entries(query)) if (value !== undefined) search.set(name, String(value));
+    for (const [name, value] of Object.entries(query)) {
+      for (const each of [value ?? []].flat()) search.append(name, String(each));
+    }
     const address = [url.replace(/\/+$/, ""), ...path.map(encodeURIComponent)].join("/");
     return fetch(String(search) ? `${address}?${search}` : address, {
       method: body === undefined ? "GET" : "POST",
@@ -81,6 +83,9 @@ export class Connection {
     });
   }
 }
+
+export const retryAfterMs = ({ headers }: Response): number =>
+  Math.min(Number(headers.get("retry-after")) * 1000 || 0, MAX_WAIT_MS);
 
 export const isTransient = ({ status }: J17Error): boolean => status === 0 || status === 429 || status >= 500;
 
@@ -104,14 +109,18 @@ export class Deadline {
     return this.#controller.signal;
   }
 
-  restart(): void {
+  pause(): void {
     clearTimeout(this.#timer);
+  }
+
+  restart(): void {
+    this.pause();
     const expire = (): void => this.#controller.abort(new Error(`timed out after ${this.#ms} ms`));
     this.#timer = setTimeout(expire, Math.min(this.#ms, 2 ** 31 - 1));
   }
 
   end(): void {
-    clearTimeout(this.#timer);
+    this.pause();
     this.#outer?.removeEventListener("abort", this.#forward);
   }
 }
