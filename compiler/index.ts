@@ -1,4 +1,5 @@
 export { type CheckOptions, type Validation, validate } from "./analyse.js";
 export { type Compilation, compile } from "./compile.js";
+export { type CompileLimits, createCompiler } from "./deploying.js";
 export { formatDiagnostics } from "./diagnostics/format.js";
 export type { Diagnostic } from "./diagnostics/reporter.js";

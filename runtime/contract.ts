@@ -84,6 +84,26 @@ export interface CompiledModule {
   readonly aggregates: ReadonlyMap<string, CompiledAggregate>;
 }
 
+export interface SpecChange {
+  readonly severity: "breaking" | "warning" | "compatible";
+  readonly code: string;
+  readonly message: string;
+  readonly pointer: string;
+}
+
+/** What a runtime needs for deploys. `createCompiler` in `j17/compiler` makes one. */
+export interface Compiler {
+  compile(
+    source: string,
+    options: { readonly partial?: boolean },
+  ): Promise<{
+    readonly ok: boolean;
+    readonly diagnostics: readonly { readonly severity: string; readonly message: string }[];
+    readonly files: ReadonlyMap<string, string>;
+  }>;
+  diff(oldSpec: unknown, newSpec: unknown): readonly SpecChange[];
+}
+
 /** The API's error codes, with their statuses. A spec's guards may not reuse them. */
 export const errorCodes = {
   invalid_request: 400,
@@ -97,14 +117,20 @@ export const errorCodes = {
   unauthorized: 401,
   wrong_environment: 403,
   insufficient_scope: 403,
+  forbidden: 403,
   not_found: 404,
+  no_spec: 404,
   unknown_aggregate_type: 404,
   unknown_event_type: 404,
   aggregate_not_found: 404,
   conflict: 409,
+  already_exists: 409,
   payload_too_large: 413,
   handler_failed: 422,
   idempotency_mismatch: 422,
+  invalid_spec: 422,
+  incompatible_spec: 422,
+  history_unreadable: 422,
   rate_limited: 429,
   replay_failed: 500,
   internal_error: 500,

@@ -1,18 +1,21 @@
 import type { Hono } from "hono";
-import { MODULE_FILE } from "./contract.js";
+import { type Compiler, MODULE_FILE } from "./contract.js";
 import { ApiKeys, type Scope } from "./control/api-keys.js";
-import { ensureInstance } from "./control/instances.js";
+import { deploy } from "./control/deploy.js";
+import { Instances } from "./control/instances.js";
 import { Registry } from "./control/registry.js";
+import { Tokens } from "./control/tokens.js";
+import { Users } from "./control/users.js";
 import { ENVIRONMENT_NAMES, type EnvironmentName } from "./engine/environment.js";
 import { DEFAULT_CACHE_BYTES, StateCache } from "./engine/state-cache.js";
-import { SetupError } from "./errors.js";
+import { ApiError, SetupError } from "./errors.js";
 import { Followers } from "./feed/followers.js";
 import { createApp } from "./http/app.js";
-import { createGate } from "./http/gate.js";
 import { LiveStreams } from "./http/live.js";
 import { DEFAULT_RATE_LIMITS, RateLimiter, type RateLimits } from "./http/rate-limit.js";
 import { createLogger, type Logger } from "./log.js";
-import { evaluateModule, readModule } from "./module-loader.js";
+import { readModule } from "./module-loader.js";
+import type { Services } from "./services.js";
 import type { Store } from "./store/store.js";
 
 export interface RuntimeOptions {
@@ -32,13 +35,23 @@ export interface RuntimeOptions {
   readonly trustProxy?: number | undefined;
   /** Roughly how much memory cached states may take. The default is 128 MiB. */
   readonly cacheBytes?: number | undefined;
+  /** From `createCompiler` in `j17/compiler`. Without it, there are no deploys over HTTP, and no check for breaking changes. */
+  readonly compiler?: Compiler | undefined;
+  /** Becomes the first platform admin, if there is none. */
+  readonly admin?: { readonly email: string; readonly password: string } | undefined;
+  /** Signs admins' tokens. Without it, a secret is made and stored. */
+  readonly jwtSecret?: string | undefined;
+  /** Turns on the routes under `/_internal`. */
+  readonly nodeSecret?: string | undefined;
   /** The default writes JSON lines to stderr. */
   readonly log?: Logger | undefined;
 }
 
 export interface LoadOptions {
-  /** The output folder of `j17 spec compile`, or the files that `compile` gave. */
-  readonly compiled: string | ReadonlyMap<string, string>;
+  /** The output folder of `j17 spec compile`, or the files that `compile` gave. It is deployed unless it was the last one loaded. */
+  readonly compiled?: string | ReadonlyMap<string, string> | undefined;
+  /** Outside prod: deploy it even if it has breaking changes, or cannot replay the stored events. */
+  readonly force?: boolean | undefined;
   /** The default is `default`. */
   readonly instance?: string | undefined;
   /** The default is `prod`. */
@@ -58,7 +71,7 @@ export interface LoadedEnvironment {
 export interface Runtime {
   /** Serve its `fetch`, or mount it with `route` in your own Hono app. */
   readonly app: Hono;
-  /** Serves a compiled spec. Loading an environment again swaps its spec and keeps its data. */
+  /** Sets up an environment, and keeps its data. Those that were set up earlier are served without it. */
   load(options: LoadOptions): Promise<LoadedEnvironment>;
   /** Ends live streams and refuses new ones. Call it when shutting down: a server waits for them otherwise. */
   endLiveStreams(): void;
@@ -82,58 +95,88 @@ export async function createRuntime(options: RuntimeOptions = {}): Promise<Runti
   return (await assembleRuntime(options)).runtime;
 }
 
-/** What a runtime is made of. This is not part of the package's interface. */
-export interface RuntimeParts {
-  readonly runtime: Runtime;
-  readonly registry: Registry;
-  readonly followers: Followers;
-}
-
-export async function assembleRuntime(options: RuntimeOptions): Promise<RuntimeParts> {
+async function createServices(options: RuntimeOptions): Promise<Services> {
   const {
     rateLimit = DEFAULT_RATE_LIMITS,
-    trustProxy = 0,
     cacheBytes = DEFAULT_CACHE_BYTES,
     log = createLogger(),
+    compiler,
+    nodeSecret,
   } = options;
   const cache = new StateCache(cacheBytes);
   const store = await openStore(options, log);
   const system = store.space("system");
-  const keys = new ApiKeys(system);
-  const registry = new Registry(store, cache);
-  const limiter = rateLimit === "off" ? undefined : new RateLimiter(rateLimit, store);
-  const gate = createGate({ keys, registry, limiter, domain: options.domain?.toLowerCase(), proxies: trustProxy });
+  const [keys, users] = [new ApiKeys(system), new Users(system)];
+  return {
+    settings: {
+      domain: options.domain?.toLowerCase(),
+      proxies: options.trustProxy ?? 0,
+      nodeSecret: nodeSecret || undefined,
+      home: undefined,
+    },
+    store,
+    log,
+    compiler,
+    keys,
+    users,
+    registry: new Registry({ store, cache, compiler, log }),
+    instances: new Instances(system),
+    tokens: new Tokens(system, users, options.jwtSecret || undefined),
+    limiter: rateLimit === "off" ? undefined : new RateLimiter(rateLimit, store),
+    followers: new Followers(log),
+    live: new LiveStreams(keys),
+  };
+}
 
-  const live = new LiveStreams(keys);
-  const followers = new Followers(log);
+/** Outside a request, a refusal is for whoever set the runtime up. */
+function asSetupError(error: unknown): never {
+  throw error instanceof ApiError ? new SetupError(error.message, { cause: error }) : error;
+}
+
+async function load(services: Services, options: LoadOptions): Promise<LoadedEnvironment> {
+  const { instances, keys, settings } = services;
+  const { compiled, environment = "prod", apiKey, force = false } = options;
+  if (!ENVIRONMENT_NAMES.includes(environment)) throw new SetupError("An environment is prod, staging or test.");
+  const module =
+    typeof compiled === "string" ? await readModule(compiled) : compiled && (compiled.get(MODULE_FILE) ?? "");
+  const instance = await instances.ensure(options.instance ?? "default");
+  const site = { instance_id: instance.id, environment };
+  if (module !== undefined) await deploy(services, { instance, environment, module, force, by: undefined });
+  if (apiKey !== undefined) await keys.configure(site, apiKey);
+  settings.home ??= site;
+  return {
+    instanceId: instance.id,
+    environment,
+    hasKeys: () => keys.hasAny(site),
+    createKey: async ({ name = "default", scope = "write" } = {}) => (await keys.create(site, name, scope)).secret,
+  };
+}
+
+/** The runtime with its parts, which are not part of the package's interface. */
+export async function assembleRuntime(options: RuntimeOptions): Promise<{ runtime: Runtime } & Services> {
+  const services = await createServices(options);
+  const { store, registry, users, followers, live } = services;
+  registry.features.push(
+    { deactivate: (environment) => live.end(environment) },
+    { deactivate: (environment) => followers.stop(environment) },
+  );
 
   const runtime: Runtime = {
-    app: createApp({ gate, store, live, followers, log }),
-
-    async load({ compiled, instance: name = "default", environment = "prod", apiKey }) {
-      if (!ENVIRONMENT_NAMES.includes(environment)) throw new SetupError("An environment is prod, staging or test.");
-      const module = evaluateModule(
-        typeof compiled === "string" ? await readModule(compiled) : (compiled.get(MODULE_FILE) ?? ""),
-      );
-      const instance = await ensureInstance(system, name);
-      const owner = { instance_id: instance.id, environment };
-      if (apiKey !== undefined) await keys.configure(owner, apiKey);
-      registry.load(instance, environment, module);
-      return {
-        instanceId: instance.id,
-        environment,
-        hasKeys: () => keys.hasAny(owner),
-        createKey: async ({ name = "default", scope = "write" } = {}) => (await keys.create(owner, name, scope)).secret,
-      };
-    },
-
+    app: createApp(services),
+    load: (loadOptions) => load(services, loadOptions).catch(asSetupError),
     endLiveStreams: () => live.close(),
-
     async close() {
       live.close();
-      await followers.stop();
+      await registry.close();
       await store.close();
     },
   };
-  return { runtime, registry, followers };
+  try {
+    if (options.admin) await users.ensureFirstAdmin(options.admin.email, options.admin.password);
+    await registry.start();
+  } catch (error) {
+    await runtime.close();
+    asSetupError(error);
+  }
+  return { runtime, ...services };
 }

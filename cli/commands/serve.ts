@@ -1,11 +1,13 @@
 import type { Command } from "commander";
 import type { LoadOptions, RuntimeOptions } from "../../runtime/index.js";
+import { adminOptions } from "../admin-options.js";
 import { addListenOptions, environmentOption, integer, type ListenFlags, option, parseRateLimit } from "../options.js";
 
 interface Flags
   extends ListenFlags,
     Pick<RuntimeOptions, "domain" | "rateLimit" | "trustProxy" | "redis" | "redisPrefix" | "waitReplicas"> {
   readonly env: LoadOptions["environment"];
+  readonly force?: boolean;
   readonly cacheMb: number;
 }
 
@@ -13,7 +15,7 @@ export function addServe(program: Command): void {
   const serve = program
     .command("serve")
     .description("serve a compiled spec")
-    .argument("<compiled>", "the output folder of spec compile");
+    .argument("[compiled]", "the output folder of spec compile; without it, what has been deployed is served");
   addListenOptions(serve)
     .addOption(option("--redis <url>", "store in Redis, in place of SQLite").conflicts("data"))
     .addOption(option("--redis-prefix <prefix>", "what every Redis key starts with").default("j17"))
@@ -23,6 +25,7 @@ export function addServe(program: Command): void {
       ),
     )
     .addOption(environmentOption("the environment to serve").default("prod"))
+    .addOption(option("--force", "outside prod: serve the folder even if it breaks what is stored"))
     .addOption(option("--domain <domain>", "let hosts such as shop-staging.<domain> pick the instance and environment"))
     .addOption(
       option("--rate-limit <key,ip>", 'requests per minute, or "off" (default: 500,2000)').argParser(parseRateLimit),
@@ -34,15 +37,16 @@ export function addServe(program: Command): void {
     .action(run);
 }
 
-async function run(compiled: string, flags: Flags): Promise<void> {
+async function run(compiled: string | undefined, flags: Flags): Promise<void> {
   const { createRuntime } = await import("../../runtime/index.js");
   const { closingOnFailure, listen, listeningJson } = await import("../listen.js");
-  const runtime = await createRuntime({ ...flags, cacheBytes: flags.cacheMb * 1024 * 1024 });
+  const runtime = await createRuntime({ ...flags, ...adminOptions(), cacheBytes: flags.cacheMb * 1024 * 1024 });
   await closingOnFailure(runtime, async () => {
     const loaded = await runtime.load({
       compiled,
       instance: flags.instance,
       environment: flags.env,
+      force: flags.force,
       apiKey: process.env.J17_API_KEY || undefined,
     });
     const url = await listen(runtime, flags);

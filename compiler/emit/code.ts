@@ -99,7 +99,7 @@ export const isReference = ({ text }: Code): boolean => /^[A-Za-z_][\w$]*(?:\.[\
 
 /** The variables and functions that the code reads. */
 export function namesRead(code: Code): Set<string> {
-  return new Set(withoutStrings(code).match(/(?<![\w$]|[^.]\.)[A-Za-z_][\w$]*(?![\w$:]| = )/g));
+  return new Set(withoutStrings(code).match(/(?<![\p{L}\w$]|[^.]\.)[A-Za-z_][\p{L}\w$]*(?![\p{L}\w$:]| = )/gu));
 }
 
 /** A function of one parameter, which is left out if the body does not read it. */

@@ -1,19 +1,18 @@
 /** API keys. They are long and random, so a plain SHA-256 protects them, and only that is stored. */
+
 import { randomBytes, randomUUID } from "node:crypto";
 import { LRUCache } from "lru-cache";
 import { sha256 } from "../engine/chain.js";
 import type { EnvironmentName } from "../engine/environment.js";
 import { SetupError } from "../errors.js";
+import { withPrefix } from "../store/records.js";
 import type { RecordChange, Space } from "../store/store.js";
+import { type Site, sitePath } from "./deployments.js";
+import { TRUST_MS } from "./registry.js";
 
 export type Scope = "read" | "write";
 
-export interface Owner {
-  readonly instance_id: string;
-  readonly environment: EnvironmentName;
-}
-
-export interface ApiKey extends Owner {
+export interface ApiKey extends Site {
   readonly id: string;
   readonly name: string;
   readonly scope: Scope;
@@ -28,11 +27,6 @@ const BY_OWNER = "api_keys_by_owner";
 /** From `<instance id>/<environment>` to the hash of the key that the operator's settings gave. */
 const CONFIGURED = "configured_api_keys";
 
-/** How long a node trusts what it has read about a key. */
-export const KEY_CACHE_MS = 1000;
-
-const ownerPath = ({ instance_id, environment }: Owner): string => `${instance_id}/${environment}`;
-
 export class ApiKeys {
   readonly #system: Space;
   readonly #cache = new LRUCache<string, { readonly key: ApiKey; readonly until: number }>({ max: 10_000 });
@@ -44,32 +38,31 @@ export class ApiKeys {
   /** The key, if it is known and in force. It comes at once if it was used within the last second. */
   find(secret: string, now: number): ApiKey | undefined | Promise<ApiKey | undefined> {
     const cached = this.#cache.get(secret);
-    if (cached && now < cached.until && now >= cached.until - KEY_CACHE_MS) return inForce(cached.key, now);
+    if (cached && now < cached.until && now >= cached.until - TRUST_MS) return inForce(cached.key, now);
     return this.#read(sha256(secret)).then((key) => {
-      if (key) this.#cache.set(secret, { key, until: now + KEY_CACHE_MS });
+      if (key) this.#cache.set(secret, { key, until: now + TRUST_MS });
       return key && inForce(key, now);
     });
   }
 
-  async create(owner: Owner, name: string, scope: Scope): Promise<{ key: ApiKey; secret: string }> {
+  async create(owner: Site, name: string, scope: Scope): Promise<{ key: ApiKey; secret: string }> {
     const secret = `j17_0_${owner.environment}_${randomBytes(20).toString("hex")}`;
     const key = newKey(owner, name, scope);
     await this.#system.commit({ appends: [], records: additions(key, sha256(secret)) });
     return { key, secret };
   }
 
-  async hasAny(owner: Owner): Promise<boolean> {
-    const path = ownerPath(owner);
-    return (await this.#system.records(BY_OWNER, { after: `${path}/`, before: `${path}0`, limit: 1 })).length > 0;
+  async hasAny(owner: Site): Promise<boolean> {
+    return (await this.#system.records(BY_OWNER, { ...withPrefix(`${sitePath(owner)}/`), limit: 1 })).length > 0;
   }
 
   /** Makes `secret` the owner's configured write key, in place of the last one. A revoked key stays revoked. */
-  async configure(owner: Owner, secret: string): Promise<ApiKey> {
+  async configure(owner: Site, secret: string): Promise<ApiKey> {
     checkSecret(secret, owner.environment);
-    const [hash, path] = [sha256(secret), ownerPath(owner)];
+    const [hash, path] = [sha256(secret), sitePath(owner)];
     for (;;) {
       const [existing, previousHash] = await Promise.all([this.#read(hash), this.#system.record(CONFIGURED, path)]);
-      if (existing && ownerPath(existing) !== path)
+      if (existing && sitePath(existing) !== path)
         throw new SetupError("This API key belongs to another instance or environment.");
       if (existing && previousHash === hash) return existing;
 
@@ -99,14 +92,14 @@ export class ApiKeys {
 const inForce = (key: ApiKey, now: number): ApiKey | undefined =>
   now < (key.revoked_at ?? Infinity) * 1000 ? key : undefined;
 
-function newKey({ instance_id, environment }: Owner, name: string, scope: Scope): ApiKey {
+function newKey({ instance_id, environment }: Site, name: string, scope: Scope): ApiKey {
   return { id: randomUUID(), instance_id, environment, name, scope, created_at: Math.floor(Date.now() / 1000) };
 }
 
 function additions(key: ApiKey, hash: string): RecordChange[] {
   return [
     { collection: KEYS, key: hash, expect: null, value: JSON.stringify(key) },
-    { collection: BY_OWNER, key: `${ownerPath(key)}/${key.id}`, value: hash },
+    { collection: BY_OWNER, key: `${sitePath(key)}/${key.id}`, value: hash },
   ];
 }
 

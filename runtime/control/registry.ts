@@ -1,44 +1,185 @@
-import type { CompiledModule } from "../contract.js";
+import { setTimeout } from "node:timers/promises";
+import { type CompiledModule, type Compiler, MODULE_FILE } from "../contract.js";
 import type { Environment, EnvironmentName } from "../engine/environment.js";
 import type { StateCache } from "../engine/state-cache.js";
+import { ApiError, messageOf } from "../errors.js";
 import { Tail } from "../feed/tail.js";
+import type { Logger } from "../log.js";
+import type { Maybe } from "../maybe.js";
+import { evaluateModule } from "../module-loader.js";
 import type { Store } from "../store/store.js";
-import type { Instance } from "./instances.js";
+import { type Deployment, Deployments, sitePath, spaceName } from "./deployments.js";
 
-/** The environments that this process serves. */
+/**
+ * No node answers from knowledge of keys and deployments that is older than this. So a change holds everywhere once
+ * this long has passed, without a round trip on every request.
+ */
+export const TRUST_MS = 1000;
+
+const POLL_MS = 250;
+
+/** What runs beside an environment's data plane. */
+export interface Feature {
+  /** Before this node first uses the module in the environment. It is called again for each new module. */
+  activate?(environment: Environment, module: CompiledModule): Promise<void>;
+  /** When the environment has been reset, or the runtime closes. */
+  deactivate?(environment: Environment): Maybe<void>;
+}
+
+export interface RegistryParts {
+  readonly store: Store;
+  readonly cache: StateCache;
+  readonly compiler: Compiler | undefined;
+  readonly log: Logger;
+}
+
+interface Loaded {
+  readonly deployment: Deployment;
+  readonly environment: Environment;
+}
+
+/** The environments that this process serves: a copy of the stored deployments, kept up to date. */
 export class Registry {
-  readonly #store: Store;
-  readonly #cache: StateCache;
-  readonly #byInstance = new Map<string, Partial<Record<EnvironmentName, Environment>>>();
+  readonly deployments: Deployments;
+  readonly features: Feature[] = [];
+  readonly #parts: RegistryParts;
+  readonly #loaded = new Map<string, Loaded>();
   readonly #ids = new Map<string, string>();
+  /** Why an environment's module cannot be loaded. */
+  readonly #broken = new Map<string, string>();
+  #epoch: string | undefined;
+  #readAt = -Infinity;
+  #syncing: Promise<void> = Promise.resolve();
+  #nextSync: Promise<void> | undefined;
+  #poll: NodeJS.Timeout | undefined;
 
-  constructor(store: Store, cache: StateCache) {
-    this.#store = store;
-    this.#cache = cache;
+  constructor(parts: RegistryParts) {
+    this.#parts = parts;
+    this.deployments = new Deployments(parts.store.space("system"));
+  }
+
+  async start(): Promise<void> {
+    await this.sync();
+    // Requests report a store that is away.
+    if (!this.#parts.store.exclusive) this.#poll = setInterval(() => this.sync().catch(() => {}), POLL_MS).unref();
+  }
+
+  async close(): Promise<void> {
+    clearInterval(this.#poll);
+    await this.#nextSync?.catch(() => {});
+    await this.#syncing;
+    await Promise.all(this.environments.map((environment) => this.#deactivate(environment)));
+  }
+
+  get environments(): Environment[] {
+    return Array.from(this.#loaded.values(), ({ environment }) => environment);
   }
 
   get(instanceId: string, name: EnvironmentName): Environment | undefined {
-    return this.#byInstance.get(instanceId)?.[name];
+    const path = `${instanceId}/${name}`;
+    const broken = this.#broken.size > 0 && this.#broken.get(path);
+    if (broken) throw new ApiError("unavailable", `This environment's spec cannot be loaded: ${broken}`);
+    return this.#loaded.get(path)?.environment;
   }
 
+  /** Only instances that have a spec are known here. */
   idOf(instanceName: string): string | undefined {
     return this.#ids.get(instanceName);
   }
 
-  load(instance: Instance, name: EnvironmentName, module: CompiledModule): Environment {
-    const space = this.#store.space(`${instance.id}.${name}`);
-    const environment = this.get(instance.id, name) ?? {
-      instanceId: instance.id,
-      name,
+  /** To be awaited before a request looks anything up. It is ready at once unless polling has fallen behind. */
+  trusted(): Maybe<void> {
+    return this.#parts.store.exclusive || performance.now() - this.#readAt < TRUST_MS ? undefined : this.sync();
+  }
+
+  /** Resolves when every node knows what was committed before the call. */
+  async spread(): Promise<void> {
+    await Promise.all([this.sync(), this.#parts.store.exclusive || setTimeout(TRUST_MS)]);
+  }
+
+  /** Takes in what was committed before the call. Callers that come during one sync share the next. */
+  sync(): Promise<void> {
+    this.#nextSync ??= this.#syncing.then(() => {
+      this.#nextSync = undefined;
+      const syncing = this.#sync();
+      this.#syncing = syncing.catch(() => {});
+      return syncing;
+    });
+    return this.#nextSync;
+  }
+
+  /** Changes a deployment other than by a new spec, on every node. */
+  async amend({ instanceId, name }: Environment, change: (current: Deployment) => Partial<Deployment>): Promise<void> {
+    for (;;) {
+      const current = await this.deployments.get({ instance_id: instanceId, environment: name });
+      if (!current || (await this.deployments.replace(current, { ...current, ...change(current) })))
+        return this.spread();
+    }
+  }
+
+  async #sync(): Promise<void> {
+    const startedAt = performance.now();
+    const epoch = await this.deployments.epoch();
+    if (epoch !== this.#epoch) for (const deployment of await this.deployments.all()) await this.#apply(deployment);
+    this.#epoch = epoch;
+    this.#readAt = startedAt;
+  }
+
+  async #apply(deployment: Deployment): Promise<void> {
+    const path = sitePath(deployment);
+    const known = this.#loaded.get(path);
+    const isSameSpec = known?.deployment.version === deployment.version;
+    const isSameData = known?.deployment.generation === deployment.generation;
+    this.#ids.set(deployment.instance_name, deployment.instance_id);
+    const module = isSameSpec ? known.environment.module : await this.#moduleOf(deployment);
+    if (!module) return;
+
+    const environment = isSameData ? known.environment : this.#createEnvironment(deployment, module);
+    if (!isSameSpec || !isSameData) for (const feature of this.features) await feature.activate?.(environment, module);
+    environment.module = module;
+    environment.clockOffsetMs = deployment.clock_offset_ms;
+    this.#loaded.set(path, { deployment, environment });
+    // Not awaited: a follower that is being stopped may itself be waiting for this sync.
+    if (known && !isSameData) void this.#deactivate(known.environment);
+  }
+
+  async #deactivate(environment: Environment): Promise<void> {
+    await Promise.all(this.features.map((feature) => feature.deactivate?.(environment)));
+  }
+
+  /** A module that this runtime cannot run is compiled again from its source. One that still fails stops only its own environment. */
+  async #moduleOf(deployment: Deployment): Promise<CompiledModule | undefined> {
+    const { compiler, log } = this.#parts;
+    const stored = (await this.deployments.module(deployment)) ?? "";
+    this.#broken.delete(sitePath(deployment));
+    try {
+      return evaluateModule(stored);
+    } catch (error) {
+      const source = (await this.deployments.source(deployment, deployment.version)) ?? "";
+      try {
+        const compiled = await compiler?.compile(source, { partial: true });
+        if (compiled?.ok) return evaluateModule(compiled.files.get(MODULE_FILE) ?? "");
+      } catch {}
+      this.#broken.set(sitePath(deployment), messageOf(error));
+      log.error({ instance_id: deployment.instance_id, environment: deployment.environment }, messageOf(error));
+      return undefined;
+    }
+  }
+
+  #createEnvironment(deployment: Deployment, module: CompiledModule): Environment {
+    const { store, cache } = this.#parts;
+    const space = store.space(spaceName(deployment));
+    return {
+      instanceId: deployment.instance_id,
+      instanceName: deployment.instance_name,
+      name: deployment.environment,
       space,
       tail: new Tail(space),
-      cache: this.#cache,
-      exclusive: this.#store.exclusive,
+      cache,
+      exclusive: store.exclusive,
       module,
+      clockOffsetMs: 0,
+      syncSpec: async () => (store.exclusive ? undefined : this.sync()),
     };
-    environment.module = module;
-    this.#byInstance.set(instance.id, { ...this.#byInstance.get(instance.id), [name]: environment });
-    this.#ids.set(instance.name, instance.id);
-    return environment;
   }
 }

@@ -9,6 +9,7 @@ export type EnvironmentName = (typeof ENVIRONMENT_NAMES)[number];
 /** One environment of one instance: a spec, and the data that it is applied to. */
 export interface Environment {
   readonly instanceId: string;
+  readonly instanceName: string;
   readonly name: EnvironmentName;
   readonly space: Space;
   readonly tail: Tail;
@@ -17,4 +18,11 @@ export interface Environment {
   readonly exclusive: boolean;
   /** Replaced when a new spec is loaded. Cached states notice by their reducers' version. */
   module: CompiledModule;
+  /** How far its clock is ahead. Only the test environment's can be. */
+  clockOffsetMs: number;
+  /** Afterwards, `module` is at least as new as any that another node had used before the call. */
+  syncSpec(): Promise<void>;
 }
+
+/** The time in an environment, in milliseconds. */
+export const nowIn = ({ clockOffsetMs }: Environment): number => Date.now() + clockOffsetMs;

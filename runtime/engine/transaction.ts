@@ -8,7 +8,7 @@ import { ApiError } from "../errors.js";
 import type { Append, Head, RecordChange, StoredEvent } from "../store/store.js";
 import { link, nextTime } from "./chain.js";
 import type { NewEvent, NewMetadata } from "./envelope.js";
-import type { Environment } from "./environment.js";
+import { type Environment, nowIn } from "./environment.js";
 import { aggregateOf } from "./ids.js";
 import type { LiveAggregate } from "./live-aggregate.js";
 import { isHandlerFailure } from "./replay.js";
@@ -37,11 +37,12 @@ export class Transaction {
   readonly records: RecordChange[] = [];
   readonly #environment: Environment;
   readonly #held: Held[];
-  readonly #now = Date.now();
+  readonly now: number;
 
   constructor(environment: Environment, held: Held[]) {
     this.#environment = environment;
     this.#held = held;
+    this.now = nowIn(environment);
   }
 
   /** Open every aggregate before the first append: a body that has to wait for one is undone. */
@@ -66,7 +67,7 @@ export class Transaction {
   /** Runs the event's guards and its handler, and gives its stream id. */
   append(opened: Opened, { type, data, index }: NewEvent, metadata: NewMetadata): string {
     const { live, aggregate, stream } = opened;
-    const time = nextTime(live.head, this.#now);
+    const time = nextTime(live.head, this.now);
     const event: Event = { key: stream, type, data, metadata: { ...metadata, timestamp: Math.floor(time / 1000) } };
     const state: State = live.state ?? {};
     const refusal = aggregate.events.get(type)?.guard?.(state, event);

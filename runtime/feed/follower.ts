@@ -96,7 +96,10 @@ export class FollowerLoop {
     let savedAt = performance.now();
     while (await this.#isLeader()) {
       const { items, more } = await tail.read(seen, PAGE_SIZE);
-      if (items.length > 0) await this.#follower.handle(items, cursor);
+      if (items.length > 0) {
+        await this.#environment.syncSpec();
+        await this.#follower.handle(items, cursor);
+      }
       seen = items.at(-1)?.position ?? seen;
       if (seen > cursor.saved && (items.length === 0 || performance.now() - savedAt > SAVE_EVERY_MS)) {
         await cursor.save(seen);

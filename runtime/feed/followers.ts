@@ -1,4 +1,6 @@
+import { setTimeout } from "node:timers/promises";
 import type { Environment } from "../engine/environment.js";
+import { ApiError } from "../errors.js";
 import type { Logger } from "../log.js";
 import { Cursor } from "./cursor.js";
 import { type Follower, FollowerLoop } from "./follower.js";
@@ -11,6 +13,8 @@ export interface FollowerStatus {
   /** Known only to the node that runs it. */
   readonly error: string | undefined;
 }
+
+const SETTLE_MS = 30_000;
 
 /** The followers that this process runs, or stands by for. */
 export class Followers {
@@ -43,11 +47,20 @@ export class Followers {
     }));
   }
 
-  /** Stops those of one environment, or all. */
-  async stop(environment?: Environment): Promise<void> {
-    const stopping = environment ? [environment] : [...this.#loops.keys()];
-    const loops = stopping.flatMap((each) => [...(this.#loops.get(each)?.values() ?? [])]);
-    for (const each of stopping) this.#loops.delete(each);
-    await Promise.all(loops.map((loop) => loop.stop()));
+  /** Waits until every follower has passed the end of the feed, with whatever they add to it. Gives that end. */
+  async settle(environment: Environment): Promise<number> {
+    for (const deadline = performance.now() + SETTLE_MS; ; await setTimeout(5)) {
+      const end = await environment.space.position();
+      const behind = (await Cursor.all(environment.space)).filter(({ position }) => position < end);
+      if (behind.length === 0 && end === (await environment.space.position())) return end;
+      if (performance.now() < deadline) continue;
+      const details = { followers: await this.status(environment) };
+      throw new ApiError("unavailable", `The environment has not settled in ${SETTLE_MS / 1000} s`, { details });
+    }
+  }
+
+  async stop(environment: Environment): Promise<void> {
+    await Promise.all(Array.from(this.#loops.get(environment)?.values() ?? [], (loop) => loop.stop()));
+    this.#loops.delete(environment);
   }
 }

@@ -12,7 +12,7 @@ export interface JsonBody {
   readonly value: unknown;
 }
 
-export async function readJson(context: Context, limit = MAX_BODY_BYTES): Promise<JsonBody> {
+export async function readJson(context: Context, limit = MAX_BODY_BYTES, maxDepth = MAX_DEPTH): Promise<JsonBody> {
   const type = context.req.header("content-type");
   if (type !== "application/json" && !/^application\/json\s*(;|$)/i.test(type ?? "")) {
     throw new ApiError("invalid_request", `Content-Type must be application/json, not ${quote(type)}`);
@@ -21,18 +21,24 @@ export async function readJson(context: Context, limit = MAX_BODY_BYTES): Promis
   if (declared > limit) throw tooLarge(limit);
   let bytes: Buffer;
   try {
-    bytes = declared >= 0 ? Buffer.from(await context.req.arrayBuffer()) : await readUpTo(context, limit);
+    bytes =
+      declared >= 0
+        ? Buffer.from(await context.req.arrayBuffer())
+        : (streamed.get(context) ?? (await readUpTo(context, limit)));
   } catch {
     throw new ApiError("invalid_request", "The request body was cut short");
   }
   if (bytes.length > limit) throw tooLarge(limit);
   if (!isUtf8(bytes)) throw new ApiError("invalid_json", "The request body is not UTF-8");
   const text = bytes.toString("utf8", bytes[0] === 0xef && bytes[1] === 0xbb && bytes[2] === 0xbf ? 3 : 0);
-  return { text, value: parseExactly(text) };
+  return { text, value: parseExactly(text, maxDepth) };
 }
 
 const tooLarge = (limit: number): ApiError =>
   new ApiError("payload_too_large", `The request body is larger than ${limit / 1024 / 1024} MiB`);
+
+/** A handler may run twice. Hono keeps the bodies that it reads itself. */
+const streamed = new WeakMap<Context, Buffer>();
 
 /** For a body of unknown length. It stops just past the limit. */
 async function readUpTo(context: Context, limit: number): Promise<Buffer> {
@@ -44,10 +50,12 @@ async function readUpTo(context: Context, limit: number): Promise<Buffer> {
     chunks.push(value);
     size += value.length;
   }
-  return Buffer.concat(chunks);
+  const bytes = Buffer.concat(chunks);
+  streamed.set(context, bytes);
+  return bytes;
 }
 
-export function parseExactly(text: string): unknown {
+export function parseExactly(text: string, maxDepth = MAX_DEPTH): unknown {
   let value: unknown;
   try {
     value = JSON.parse(text);
@@ -57,20 +65,20 @@ export function parseExactly(text: string): unknown {
       text.trim() === "" ? "The request body is empty" : `This is not JSON: ${messageOf(error)}`,
     );
   }
-  const fault = inspect(value, 1);
-  if (fault === "deep") throw new ApiError("invalid_json", `The JSON is nested more than ${MAX_DEPTH} levels deep`);
+  const fault = inspect(value, maxDepth);
+  if (fault === "deep") throw new ApiError("invalid_json", `The JSON is nested more than ${maxDepth} levels deep`);
   if (fault === "large") refuseChangedNumbers(text);
   return value;
 }
 
 /** Whether the value is too deep, or has a number that is large enough to have been changed by parsing. */
-function inspect(value: unknown, depth: number): "deep" | "large" | undefined {
+function inspect(value: unknown, levelsLeft: number): "deep" | "large" | undefined {
   if (typeof value === "number") return Math.abs(value) > Number.MAX_SAFE_INTEGER ? "large" : undefined;
   if (typeof value !== "object" || value === null) return undefined;
-  if (depth > MAX_DEPTH) return "deep";
+  if (levelsLeft === 0) return "deep";
   let found: "large" | undefined;
   for (const member of Array.isArray(value) ? value : Object.values(value)) {
-    const fault = typeof member === "string" ? undefined : inspect(member, depth + 1);
+    const fault = typeof member === "string" ? undefined : inspect(member, levelsLeft - 1);
     if (fault === "deep") return fault;
     found ??= fault;
   }

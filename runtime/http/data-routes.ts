@@ -1,7 +1,6 @@
 /** Writing events and reading aggregates. */
 
 import type { Context, Hono } from "hono";
-import type { Scope } from "../control/api-keys.js";
 import { idAfter } from "../engine/chain.js";
 import type { Environment } from "../engine/environment.js";
 import { aggregateOf, normaliseId } from "../engine/ids.js";
@@ -12,17 +11,13 @@ import { eventJson, stateMembers } from "../engine/wire.js";
 import { write } from "../engine/write.js";
 import { ApiError } from "../errors.js";
 import { eventSource, stateSource } from "../feed/sources.js";
-import { andThen, type Maybe } from "../maybe.js";
+import { andThen } from "../maybe.js";
 import { EMPTY_HEAD } from "../store/store.js";
 import { readJson } from "./body.js";
+import type { DataHandler, Guarded } from "./guarded.js";
 import { type LiveStreams, wantsLive } from "./live.js";
 import { queryFlag, queryInteger, queryPageSize, readStreamId } from "./query.js";
 import { type ResponseHeaders, reply, replyInChunks } from "./reply.js";
-
-export type DataHandler = (context: Context, environment: Environment, headers: ResponseHeaders) => Maybe<Response>;
-
-/** Wraps a handler in authentication, rate limits and error handling. */
-export type Guarded = (scope: Scope, handler: DataHandler) => (context: Context) => Maybe<Response>;
 
 export function addDataRoutes(app: Hono, guarded: Guarded, live: LiveStreams): void {
   app.post("/:type/:id/:event", guarded("write", writeEvents(false)));

@@ -5,7 +5,7 @@ import { type FeedFilter, filterOf } from "../feed/filter.js";
 import type { Followers } from "../feed/followers.js";
 import { beyondTheFeed, feedSource } from "../feed/sources.js";
 import { MAX_PAGE_BYTES } from "../store/store.js";
-import type { Guarded } from "./data-routes.js";
+import type { Guarded } from "./guarded.js";
 import { type LiveStreams, wantsLive } from "./live.js";
 import { queryPageSize, readInteger } from "./query.js";
 import { reply } from "./reply.js";

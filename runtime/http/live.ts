@@ -6,7 +6,7 @@ import type { Environment } from "../engine/environment.js";
 import { ApiError } from "../errors.js";
 import type { Message, Source } from "../feed/sources.js";
 import type { Subscription } from "../feed/tail.js";
-import { bearerOf } from "./gate.js";
+import { bearerOf } from "./caller.js";
 import type { ResponseHeaders } from "./reply.js";
 
 const HEARTBEAT_MS = 10_000;

@@ -10,6 +10,13 @@ export interface RateLimits {
 
 export const DEFAULT_RATE_LIMITS: RateLimits = { key: 500, ip: 2000 };
 
+const scopes = {
+  key: { header: "api-key", subject: "This API key" },
+  ip: { header: "ip", subject: "This address" },
+  login: { header: "ip", subject: "Signing in from this address" },
+  account: { header: "account", subject: "Signing in to this account" },
+} as const;
+
 const WINDOW_MS = 60_000;
 
 /** Bounds the memory that callers with ever new addresses can take. */
@@ -33,19 +40,19 @@ interface Window {
  * its allowance from a common counter, in growing amounts: the nodes together never pass the limit, and few requests
  * wait for a round trip.
  */
-export class RateLimiter {
-  readonly #limits: RateLimits;
+export class RateLimiter<Scope extends keyof typeof scopes = keyof RateLimits> {
+  readonly #limits: Readonly<Record<Scope, number>>;
   readonly #store: Store;
   /** Roughly in the order in which they end. */
   readonly #windows = new Map<string, Window>();
 
-  constructor(limits: RateLimits, store: Store) {
+  constructor(limits: Readonly<Record<Scope, number>>, store: Store) {
     this.#limits = limits;
     this.#store = store;
   }
 
   /** Counts a request, and leaves in `headers` how much is left. */
-  take(scope: keyof RateLimits, who: string, now: number, headers: ResponseHeaders): Promise<void> | undefined {
+  take(scope: Scope, who: string, now: number, headers: ResponseHeaders): Promise<void> | undefined {
     const limit = this.#limits[scope];
     const name = `${scope}:${who}`;
     const window = this.#windowOf(name, limit, now);
@@ -60,14 +67,13 @@ export class RateLimiter {
     if (isAllowed) window.allowance--;
     headers["x-ratelimit-limit"] = String(limit);
     headers["x-ratelimit-remaining"] = String(window.allowance + window.undrawn);
-    headers["x-ratelimit-scope"] = scope === "key" ? "api-key" : "ip";
+    headers["x-ratelimit-scope"] = scopes[scope].header;
     if (isAllowed) return undefined;
     const seconds = Math.ceil((window.endsAt - now) / 1000);
     headers["retry-after"] = String(seconds);
-    const whose = scope === "key" ? "API key" : "address";
     throw new ApiError(
       "rate_limited",
-      `This ${whose} is limited to ${limit} requests a minute. Try again in ${seconds} s.`,
+      `${scopes[scope].subject} is limited to ${limit} requests a minute. Try again in ${seconds} s.`,
     );
   }
 

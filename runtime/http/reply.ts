@@ -1,5 +1,7 @@
 /** Responses. Headers stay a plain object, which the Node adapter writes without building a `Headers`. */
+
 import { randomUUID } from "node:crypto";
+import type { Context } from "hono";
 import { ApiError } from "../errors.js";
 import type { Logger } from "../log.js";
 
@@ -7,10 +9,10 @@ export type ResponseHeaders = Record<string, string>;
 
 const EXPOSED = "X-RateLimit-Limit, X-RateLimit-Remaining, X-RateLimit-Scope, X-Idempotency-Replayed, Retry-After";
 
-/** `crossOrigin` is whether the request has an `Origin`. Only browsers need to be told what they may read. */
-export function jsonHeaders(crossOrigin: boolean): ResponseHeaders {
+/** Only browsers, which send an `Origin`, need to be told what they may read. */
+export function headersFor(context: Context): ResponseHeaders {
   const headers: ResponseHeaders = { "content-type": "application/json", "access-control-allow-origin": "*" };
-  if (crossOrigin) headers["access-control-expose-headers"] = EXPOSED;
+  if (context.req.header("origin") !== undefined) headers["access-control-expose-headers"] = EXPOSED;
   return headers;
 }
 

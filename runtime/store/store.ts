@@ -110,6 +110,8 @@ export interface Store {
   /** No other process writes to it, so what this one has cached cannot be stale. */
   readonly exclusive: boolean;
   space(name: string): Space;
+  /** Deletes a space that no one uses any more, and whose name will not be used again. It may be slow. */
+  drop(name: string): Promise<void>;
   /** Where several processes share the store: adds to a counter that starts anew after its window. It is not durable. */
   count?(name: string, amount: number, windowMs: number): Promise<Count>;
   /** Why writes would fail now, if they would. */

@@ -32,6 +32,16 @@ function applyParcelWasScanned(state: ParcelDraft, event: ParcelWasScanned): Par
 }`);
 });
 
+test("a part of the state that is merged into its own inside is taken as it was", async () => {
+  const { replayThing } = sdkOf(
+    await compiled(
+      thingSpec({ e: [{ merge: { target: "a.b", value: "@" } }, { merge_at: { target: "c", key: "k", value: "@" } }] }),
+    ),
+  );
+  const state = replayThing([{ key: "thing:global", type: "e", data: {}, metadata: { actor: ACTOR, timestamp: 1 } }]);
+  expect(state).toEqual({ a: { b: {} }, c: { k: { a: { b: {} } } }, created_at: 1, updated_at: 1 });
+});
+
 test("reduce shares what an event leaves alone", () => {
   const { reduceOrder, replayOrder } = sdkOf(shop);
   const event = (type, data) => ({ key: "order:global", type, data, metadata: { actor: ACTOR, timestamp: 5 } });

@@ -8,6 +8,9 @@ import { scratch } from "./scratch.js";
 export const ACTOR = { type: "user", id: "0b9f6f0a-3c55-4a53-9d0e-7f4a1c2b3d4e" };
 export const KEY = "j17_0_test_0123456789abcdef0123456789abcdef";
 
+export const NODE_SECRET = "a secret between nodes";
+export const ADMIN = { email: "root@example.com", password: "correct horse" };
+
 const running = new Set();
 afterAll(() => Promise.all([...running].map((stop) => stop())));
 
@@ -47,6 +50,7 @@ export async function startServer(spec, options = {}) {
   const parts = await assembleRuntime({
     ...(!options.redis && { data: scratch() }),
     rateLimit: "off",
+    nodeSecret: NODE_SECRET,
     log,
     ...options,
   });
@@ -56,6 +60,7 @@ export async function startServer(spec, options = {}) {
       compiled: next instanceof Map ? next : await compiled(next),
       environment: "test",
       apiKey: KEY,
+      force: true,
       ...more,
     });
   const loaded = await load(spec);
@@ -69,8 +74,14 @@ export async function startServer(spec, options = {}) {
     await runtime.close();
   }
   running.add(stop);
+  const caller = callerOf(`http://127.0.0.1:${server.address().port}`);
   return {
-    ...callerOf(`http://127.0.0.1:${server.address().port}`),
+    ...caller,
+    /** Calls an operation on the test environment, as another node would. */
+    operate: (method, path, body) =>
+      caller.call(method, `/_internal/instances/default/test${path}`, body, { "x-node-secret": NODE_SECRET }),
+    /** Requests as a user. The server must have been started with `admin: ADMIN`, or have this user. */
+    signIn: async (user = ADMIN) => callerOf(caller.url, (await caller.call("POST", "/api/login", user)).body.token),
     runtime,
     parts,
     environment: () => parts.registry.get(loaded.instanceId, "test"),

@@ -157,6 +157,26 @@ export function storeContract(place) {
     expect(await other.record("c", "k")).toBeUndefined();
   });
 
+  test("dropping a space empties it, and spares the others", async () => {
+    const other = store.space("one.1");
+    for (const each of [space, other]) {
+      await each.commit({
+        appends: [appendOf("a:1", EMPTY_HEAD, ...Array(2500).fill("x"))],
+        records: [{ collection: "c", key: "k", value: "v" }],
+      });
+    }
+    await store.drop("one");
+    const contents = async (each) => [
+      await each.position(),
+      await each.list("a", { limit: 9 }),
+      await each.record("c", "k"),
+    ];
+    expect([await contents(space), await contents(other)]).toEqual([
+      [0, [], undefined],
+      [2500, ["1"], "v"],
+    ]);
+  });
+
   test("a page is bounded in bytes, and a commit may be very long", async () => {
     await commit(appendOf("a:big", EMPTY_HEAD, ...Array(3).fill("x".repeat(MAX_PAGE_BYTES / 2))));
     for (const page of [await space.read("a:big", "0-0", 99), await space.feed(0, 99)])

@@ -24,7 +24,13 @@ function gated() {
     new Promise((resolve, reject) =>
       gates.push({ pass: () => resolve(real.commit(each)), fail: () => reject(new ApiError("unavailable", "no")) }),
     );
-  const environment = { space: { ...real, commit }, cache: new StateCache(1 << 20), exclusive: true, module };
+  const environment = {
+    space: { ...real, commit },
+    cache: new StateCache(1 << 20),
+    exclusive: true,
+    clockOffsetMs: 0,
+    module,
+  };
   const count = (metadata = {}) =>
     write(environment, {
       type: "thing",

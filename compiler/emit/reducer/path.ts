@@ -38,7 +38,7 @@ export function readPath(path: Path, frame: Frame, destination?: Destination): T
   if (nestsDeeper(path, destination, frame) && hasUnknownParts(pathShape(path, frame.facts))) {
     term = { ...term, code: js`bounded(${term.code}, ${frame.label}, ${path.text})` };
   }
-  return detached(term, joinSpines(owned, destination.spine), frame, destination.isSpread);
+  return detached(term, joinSpines(owned, destination.spine), frame, destination.isSpread && !owned);
 }
 
 function nestsDeeper({ root, steps }: Path, destination: Destination, frame: Frame): boolean {

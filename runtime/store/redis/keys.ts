@@ -6,11 +6,14 @@ export class SpaceKeys {
   /** A hash from each stream's name to `<length> <id> <hash>`, so that many heads are read in one command. */
   readonly heads: string;
   readonly channel: string;
+  /** A pattern that matches every key. */
+  readonly all: string;
 
   constructor(prefix: string, space: string) {
     this.#base = `${prefix}:{${space}}:`;
     this.feed = `${this.#base}feed`;
     this.heads = `${this.#base}heads`;
+    this.all = `${this.#base}*`;
     this.channel = `${this.#base}commits`;
   }
 

@@ -30,7 +30,7 @@ export class RedisStore implements Store {
   readonly #writes: Link;
   readonly #notices: Notices;
   readonly #spaces = new Map<string, Space>();
-  readonly #queues: GroupCommit<Commit>[] = [];
+  readonly #queues = new Map<string, GroupCommit<Commit>>();
   #probing: Promise<string | undefined> | undefined;
 
   private constructor(address: Address, prefix: string, replicas: number) {
@@ -77,6 +77,21 @@ export class RedisStore implements Store {
     return space;
   }
 
+  async drop(name: string): Promise<void> {
+    const keys = new SpaceKeys(this.#prefix, name);
+    this.#spaces.delete(name);
+    await this.#queues.get(name)?.drain();
+    this.#queues.delete(name);
+    let cursor = "0";
+    do {
+      cursor = await this.#reads.query(keys.feed, async (redis) => {
+        const [next, found] = await redis.scan(cursor, "MATCH", keys.all, "COUNT", 1000);
+        if (found.length > 0) await redis.unlink(found);
+        return next;
+      });
+    } while (cursor !== "0");
+  }
+
   async count(name: string, amount: number, windowMs: number): Promise<Count> {
     const key = `${this.#prefix}:count:${name}`;
     const [total, leftMs] = await this.#reads.query(key, (redis) =>
@@ -100,7 +115,7 @@ export class RedisStore implements Store {
   }
 
   async close(): Promise<void> {
-    await Promise.all(this.#queues.map((queue) => queue.drain()));
+    await Promise.all(Array.from(this.#queues.values(), (queue) => queue.drain()));
     for (const each of [this.#reads, this.#writes, this.#notices]) each.close();
   }
 
@@ -141,7 +156,7 @@ export class RedisStore implements Store {
       if (group.some(({ appends }) => appends.length > 0)) this.#notices.announce(keys.channel);
       return verdicts;
     });
-    this.#queues.push(commits);
+    this.#queues.set(name, commits);
     return createSpace({
       name,
       keys,

@@ -63,6 +63,11 @@ export class SqliteStore implements Store {
     };
   }
 
+  /** In parts, so that other spaces' commits get in between. */
+  async drop(space: string): Promise<void> {
+    while (!(await this.#commits.add({ space, appends: [], records: [], drop: true }, 0)));
+  }
+
   async trouble(): Promise<string | undefined> {
     // Only a write can show that a full disk has room again, and a load balancer sends none to a node that is down.
     if (this.#failure) {

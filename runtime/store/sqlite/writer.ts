@@ -7,6 +7,8 @@ import { createReader } from "./reader.js";
 
 export interface SpaceCommit extends Commit {
   readonly space: string;
+  /** Deletes a part of the space, and counts as committed once nothing is left. */
+  readonly drop?: boolean;
 }
 
 export type GroupResult =
@@ -48,6 +50,9 @@ export function createWriter(database: Database): (group: readonly SpaceCommit[]
       "DELETE FROM records WHERE rowid IN (SELECT rowid FROM records WHERE expires_at <= ? LIMIT ?)",
     ),
   };
+  const dropPart = ["events", "streams", "records"].map((table) =>
+    database.prepare(`DELETE FROM ${table} WHERE rowid IN (SELECT rowid FROM ${table} WHERE space = ? LIMIT 2000)`),
+  );
   const spaces = new Map<string, SpaceRow>();
   const streams = new LRUCache<string, StreamRow>({ max: 20_000 });
 
@@ -75,8 +80,9 @@ export function createWriter(database: Database): (group: readonly SpaceCommit[]
   }
 
   /** Checks everything before it writes anything, so a conflict needs no rollback and spares its neighbours. */
-  function apply({ space: name, appends, records }: SpaceCommit): boolean {
+  function apply({ space: name, appends, records, drop }: SpaceCommit): boolean {
     const space = spaceRow(name);
+    if (drop) return dropPart.every((statement) => statement.run(space.id).changes === 0);
     const holds =
       appends.every(({ stream, expect }) => isSameHead(streamRow(space, stream).head, expect)) &&
       records.every(

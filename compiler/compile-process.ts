@@ -1,0 +1,6 @@
+/** The other end of `createCompiler`. */
+import { type CheckOptions, compile } from "./index.js";
+
+process.once("message", async ({ source, options }: { source: string; options: CheckOptions }) => {
+  process.send?.(await compile(source, options).catch((error: Error) => ({ failure: error.stack ?? error.message })));
+});

@@ -1,0 +1,74 @@
+/** The routes that act on one environment. One set is mounted three times. */
+import type { Hono } from "hono";
+import type { User } from "../control/users.js";
+import { ENVIRONMENT_NAMES, type Environment } from "../engine/environment.js";
+import { ApiError } from "../errors.js";
+import { siteOf } from "../http/caller.js";
+import type { Services } from "../services.js";
+import { instanceFor, requireNodeSecret } from "./access.js";
+import { checkChoice } from "./fields.js";
+import { type AdminRequest, addRoute, admitUser, type Endpoint } from "./route.js";
+
+export interface OperationRequest extends AdminRequest {
+  readonly environment: Environment;
+  /** Absent for a caller with the node secret. */
+  readonly user: User | undefined;
+}
+
+export interface Operation extends Endpoint<OperationRequest> {
+  /** The environments in which it is allowed, if not all. */
+  readonly only?: readonly Environment["name"][];
+}
+
+interface Mount {
+  readonly base: string;
+  admit(request: AdminRequest): Promise<User | undefined>;
+  locate(request: AdminRequest): { instance: string; environment: string };
+}
+
+export function addOperations(app: Hono, services: Services, operations: readonly Operation[]): void {
+  const { settings, registry } = services;
+  const inPath: Mount["locate"] = ({ param }) => ({ instance: param("instance"), environment: param("environment") });
+  const asUser: Mount["admit"] = (request) => admitUser(services, request);
+  const mounts: Mount[] = [
+    { base: "/api/instances/:instance/ops/:environment", admit: asUser, locate: inPath },
+    {
+      base: "/_internal/instances/:instance/:environment",
+      admit: async ({ context }) => void requireNodeSecret(services, context),
+      locate: inPath,
+    },
+    {
+      base: "/_admin",
+      admit: asUser,
+      locate: ({ context }) =>
+        siteOf(context, settings.domain) ?? {
+          instance: settings.home?.instance_id ?? "",
+          environment: settings.home?.environment ?? "prod",
+        },
+    },
+  ];
+
+  for (const { base, admit, locate } of mounts) {
+    for (const operation of operations) {
+      addRoute(app, services, {
+        ...operation,
+        path: base + operation.path,
+        async handle(request) {
+          const user = await admit(request);
+          const where = locate(request);
+          const instance = await instanceFor(services, user, where.instance);
+          const name = checkChoice("environment", where.environment, ENVIRONMENT_NAMES);
+          if (operation.only && !operation.only.includes(name))
+            throw new ApiError("forbidden", `This is allowed only in ${operation.only.join(" and ")}, not in ${name}`);
+          await registry.trusted();
+          const environment = registry.get(instance.id, name);
+          if (!environment) throw noSpec(name);
+          return operation.handle({ ...request, user, environment });
+        },
+      });
+    }
+  }
+}
+
+export const noSpec = (environment: string): ApiError =>
+  new ApiError("no_spec", `The ${environment} environment has no spec. Deploy one first.`);

@@ -1,0 +1,98 @@
+/** Putting a new module in place. A deploy through the API and a compiled folder pass the same checks. */
+import type { CompiledModule, Compiler, SpecChange } from "../contract.js";
+import { sha256 } from "../engine/chain.js";
+import type { EnvironmentName } from "../engine/environment.js";
+import { ApiError } from "../errors.js";
+import { evaluateModule } from "../module-loader.js";
+import type { Store } from "../store/store.js";
+import { type Deployment, spaceName } from "./deployments.js";
+import type { Instance } from "./instances.js";
+import type { Registry } from "./registry.js";
+import { checkHistory } from "./replay-check.js";
+
+export interface DeployParts {
+  readonly store: Store;
+  readonly registry: Registry;
+  readonly compiler: Compiler | undefined;
+}
+
+export interface DeployRequest {
+  readonly instance: Instance;
+  readonly environment: EnvironmentName;
+  /** The text of `module.mjs`. */
+  readonly module: string;
+  /** An admin's e-mail address. Without it, the module is from a folder, and is deployed only if that folder is new. */
+  readonly by: string | undefined;
+  readonly force: boolean;
+}
+
+export interface Deployed {
+  readonly version: number;
+  readonly changes: readonly SpecChange[];
+}
+
+export async function deploy({ store, registry, compiler }: DeployParts, request: DeployRequest): Promise<Deployed> {
+  const { instance, environment, by, force } = request;
+  const site = { instance_id: instance.id, environment };
+  const folderHash = by === undefined ? sha256(request.module) : undefined;
+  const module = evaluateModule(request.module);
+
+  // Another deploy may come first, and this one is then checked against that.
+  for (;;) {
+    const previous = await registry.deployments.get(site);
+    if (previous && folderHash !== undefined && previous.folder_hash === folderHash) {
+      await registry.sync();
+      return { version: previous.version, changes: [] };
+    }
+    const next: Deployment = {
+      ...(previous ?? { ...site, instance_name: instance.name, generation: 0, clock_offset_ms: 0 }),
+      version: (previous?.version ?? 0) + 1,
+      folder_hash: folderHash ?? previous?.folder_hash,
+    };
+    const previousSource = previous && (await registry.deployments.source(site, previous.version));
+    const changes = (previousSource && compiler?.diff(JSON.parse(previousSource), JSON.parse(module.spec))) || [];
+    const forced = force && environment !== "prod";
+    if (!forced) {
+      refuseBreaking(changes, environment);
+      await checkHistory(store.space(spaceName(next)), await storedModule(registry, previous), module);
+    }
+
+    const spec = {
+      source: module.spec,
+      module: request.module,
+      deployed_at: new Date().toISOString(),
+      deployed_by: by ?? "serve",
+      forced,
+    };
+    if (!(await registry.deployments.replace(previous, next, spec))) continue;
+    // A node that is starting has no caller to keep a promise to.
+    await (by === undefined ? registry.sync() : registry.spread());
+    return { version: next.version, changes };
+  }
+}
+
+async function storedModule(
+  registry: Registry,
+  deployment: Deployment | undefined,
+): Promise<CompiledModule | undefined> {
+  const text = deployment && (await registry.deployments.module(deployment));
+  try {
+    return text === undefined ? undefined : evaluateModule(text);
+  } catch {
+    // It is of another format, so all history is checked.
+    return undefined;
+  }
+}
+
+function refuseBreaking(changes: readonly SpecChange[], environment: EnvironmentName): void {
+  const breaking = changes.filter(({ severity }) => severity === "breaking");
+  if (breaking.length === 0) return;
+  const way = environment === "prod" ? "It cannot be forced in prod." : "Force the deploy to make it anyway.";
+  const listed = breaking
+    .slice(0, 5)
+    .map(({ message }) => message)
+    .join("; ");
+  throw new ApiError("incompatible_spec", `The spec has a breaking change: ${listed}. ${way}`, {
+    details: { changes },
+  });
+}

@@ -1,0 +1,113 @@
+/** Which spec each environment runs, and the ones that it ran before. All of it lives in the system space. */
+import { randomUUID } from "node:crypto";
+import type { EnvironmentName } from "../engine/environment.js";
+import { allRecords } from "../store/records.js";
+import type { RecordChange, Space } from "../store/store.js";
+
+export interface Site {
+  readonly instance_id: string;
+  readonly environment: EnvironmentName;
+}
+
+export interface Deployment extends Site {
+  readonly instance_name: string;
+  /** Counts the environment's deploys from 1. */
+  readonly version: number;
+  /** A reset moves the environment to a new, empty space. */
+  readonly generation: number;
+  /** How far the test environment's clock is ahead. */
+  readonly clock_offset_ms: number;
+  /** Of the last compiled folder that was served, whatever has been deployed since. */
+  readonly folder_hash?: string | undefined;
+}
+
+export interface SpecVersion {
+  readonly version: number;
+  readonly deployed_at: string;
+  /** An admin's e-mail address, or `serve`. */
+  readonly deployed_by: string;
+  readonly forced: boolean;
+}
+
+const DEPLOYMENTS = "deployments";
+const MODULES = "modules";
+const VERSIONS = "spec_versions";
+const SOURCES = "spec_sources";
+
+/** Changes with every deployment, so that a node can tell from one read whether anything has. */
+const EPOCH = { collection: "control", key: "epoch" } as const;
+
+export const sitePath = ({ instance_id, environment }: Site): string => `${instance_id}/${environment}`;
+
+const versionKey = (site: Site, version: number): string => `${sitePath(site)}/${String(version).padStart(10, "0")}`;
+
+export function spaceName({ instance_id, environment, generation }: Deployment): string {
+  return `${instance_id}.${environment}${generation > 0 ? `.${generation}` : ""}`;
+}
+
+export interface NewSpec extends Omit<SpecVersion, "version"> {
+  readonly source: string;
+  readonly module: string;
+}
+
+export class Deployments {
+  readonly #system: Space;
+
+  constructor(system: Space) {
+    this.#system = system;
+  }
+
+  epoch(): Promise<string | undefined> {
+    return this.#system.record(EPOCH.collection, EPOCH.key);
+  }
+
+  async all(): Promise<Deployment[]> {
+    const deployments: Deployment[] = [];
+    for await (const { value } of allRecords(this.#system, DEPLOYMENTS)) deployments.push(JSON.parse(value));
+    return deployments;
+  }
+
+  async get(site: Site): Promise<Deployment | undefined> {
+    const value = await this.#system.record(DEPLOYMENTS, sitePath(site));
+    return value === undefined ? undefined : JSON.parse(value);
+  }
+
+  /** The present one. Of earlier versions only the source is kept. */
+  module(site: Site): Promise<string | undefined> {
+    return this.#system.record(MODULES, sitePath(site));
+  }
+
+  source(site: Site, version: number): Promise<string | undefined> {
+    return this.#system.record(SOURCES, versionKey(site, version));
+  }
+
+  /** Oldest first. */
+  async history(site: Site): Promise<SpecVersion[]> {
+    const versions: SpecVersion[] = [];
+    for await (const { value } of allRecords(this.#system, VERSIONS, `${sitePath(site)}/`))
+      versions.push(JSON.parse(value));
+    return versions;
+  }
+
+  /** False if the deployment is no longer `previous`. */
+  replace(previous: Deployment | undefined, next: Deployment, spec?: NewSpec): Promise<boolean> {
+    const key = sitePath(next);
+    const records: RecordChange[] = [
+      { collection: DEPLOYMENTS, key, expect: previous ? JSON.stringify(previous) : null, value: JSON.stringify(next) },
+      { ...EPOCH, value: randomUUID() },
+    ];
+    if (spec) {
+      const { source, module, ...about } = spec;
+      records.push(
+        { collection: MODULES, key, value: module },
+        { collection: SOURCES, key: versionKey(next, next.version), value: source },
+        {
+          collection: VERSIONS,
+          key: versionKey(next, next.version),
+          value: JSON.stringify({ version: next.version, ...about }),
+        },
+      );
+    }
+    return this.#system.commit({ appends: [], records });
+  }
+}

@@ -1,0 +1,37 @@
+import type { Compiler } from "./contract.js";
+import type { ApiKeys } from "./control/api-keys.js";
+import type { Site } from "./control/deployments.js";
+import type { Instances } from "./control/instances.js";
+import type { Registry } from "./control/registry.js";
+import type { Tokens } from "./control/tokens.js";
+import type { Users } from "./control/users.js";
+import type { Followers } from "./feed/followers.js";
+import type { LiveStreams } from "./http/live.js";
+import type { RateLimiter } from "./http/rate-limit.js";
+import type { Logger } from "./log.js";
+import type { Store } from "./store/store.js";
+
+export interface Settings {
+  readonly domain: string | undefined;
+  /** How many proxies stand in front, each adding to `X-Forwarded-For`. */
+  readonly proxies: number;
+  readonly nodeSecret: string | undefined;
+  /** Where `/_admin` acts when the host does not say: the environment that was loaded first. */
+  home: Site | undefined;
+}
+
+/** The parts of one runtime. A route or a feature picks those that it needs. */
+export interface Services {
+  readonly settings: Settings;
+  readonly store: Store;
+  readonly log: Logger;
+  readonly compiler: Compiler | undefined;
+  readonly registry: Registry;
+  readonly instances: Instances;
+  readonly keys: ApiKeys;
+  readonly users: Users;
+  readonly tokens: Tokens;
+  readonly limiter: RateLimiter | undefined;
+  readonly followers: Followers;
+  readonly live: LiveStreams;
+}
