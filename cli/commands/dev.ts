@@ -1,4 +1,5 @@
 import type { Command } from "commander";
+import { adminOptions } from "../admin-options.js";
 import { type Build, builder } from "../build.js";
 import { addListenOptions, type ListenFlags, option } from "../options.js";
 import { writeOutput } from "../output-folder.js";
@@ -28,17 +29,17 @@ async function run(file: string, flags: Flags): Promise<void> {
   const { createRuntime } = await import("../../runtime/index.js");
   const { closingOnFailure, listen, listeningJson } = await import("../listen.js");
   const { welcome } = await import("../welcome.js");
-  const runtime = await createRuntime({ data: flags.data, rateLimit: "off" });
+  const runtime = await createRuntime({ data: flags.data, rateLimit: "off", ...adminOptions() });
   await closingOnFailure(runtime, async () => {
     const apiKey = process.env.J17_API_KEY || undefined;
-    const loaded = await runtime.load({ compiled: first.files, instance, environment: "test", apiKey });
+    const loaded = await runtime.load({ compiled: first.files, instance, environment: "test", force: true, apiKey });
     const url = await listen(runtime, flags, () => stopWatching());
     const stopWatching = watch(file, async () => {
       const next = await build();
       if (!next) return;
       if (!next.ok) return console.error("Still serving the last spec that compiled.");
       await writeOutput(out, next.files);
-      await runtime.load({ compiled: next.files, instance, environment: "test" });
+      await runtime.load({ compiled: next.files, instance, environment: "test", force: true });
       console.error(`Reloaded ${file}`);
     });
 
