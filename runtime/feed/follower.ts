@@ -16,6 +16,13 @@ export interface Follower {
    * having had none, and may be shown again after a crash.
    */
   handle(events: readonly FeedEvent[], cursor: Cursor): Promise<void>;
+  /**
+   * Does a bounded part of the work that no event prompts, such as what has fallen due. It is called after each look at
+   * the feed, which has been handled up to `seen`, and gives the milliseconds until it should be called again.
+   */
+  work?(cursor: Cursor, seen: number): Promise<number>;
+  /** Whether `work` has something to do now. Any node may be asked. */
+  hasDueWork?(): Promise<boolean>;
 }
 
 const PAGE_SIZE = 500;
@@ -32,7 +39,7 @@ export class FollowerLoop {
   /** Why the last attempt on this node failed, until one gets further. */
   failure: string | undefined;
   readonly #environment: Environment;
-  readonly #follower: Follower;
+  readonly follower: Follower;
   readonly #log: Logger;
   readonly #lease: Lease | undefined;
   readonly #pause = new Wakeup();
@@ -43,10 +50,15 @@ export class FollowerLoop {
 
   constructor(environment: Environment, follower: Follower, log: Logger) {
     this.#environment = environment;
-    this.#follower = follower;
+    this.follower = follower;
     this.#log = log;
     this.#lease = environment.exclusive ? undefined : new Lease(environment.space, follower.name);
     this.#done = this.#run();
+  }
+
+  /** Has it look for work now, if this node runs it. */
+  wake(): void {
+    this.#subscription?.wake();
   }
 
   async stop(): Promise<void> {
@@ -76,7 +88,7 @@ export class FollowerLoop {
     this.failure = messageOf(error);
     const { instanceId, name } = this.#environment;
     this.#log.warn(
-      { follower: this.#follower.name, instance_id: instanceId, environment: name, retry_in_ms: pauseMs },
+      { follower: this.follower.name, instance_id: instanceId, environment: name, retry_in_ms: pauseMs },
       this.failure,
     );
     return pauseMs;
@@ -90,7 +102,7 @@ export class FollowerLoop {
     const { space, tail } = this.#environment;
     const subscription = await tail.subscribe();
     this.#subscription = subscription;
-    const cursor = await Cursor.load(space, this.#follower.name);
+    const cursor = await Cursor.load(space, this.follower.name);
     if (!cursor) throw new Error("its cursor is gone");
     let seen = cursor.saved;
     let savedAt = performance.now();
@@ -98,16 +110,19 @@ export class FollowerLoop {
       const { items, more } = await tail.read(seen, PAGE_SIZE);
       if (items.length > 0) {
         await this.#environment.syncSpec();
-        await this.#follower.handle(items, cursor);
+        await this.follower.handle(items, cursor);
       }
       seen = items.at(-1)?.position ?? seen;
+      const restMs = Math.min((await this.follower.work?.(cursor, seen)) ?? IDLE_MS, IDLE_MS);
       if (seen > cursor.saved && (items.length === 0 || performance.now() - savedAt > SAVE_EVERY_MS)) {
         await cursor.save(seen);
         savedAt = performance.now();
       }
       this.#failures = 0;
       this.failure = undefined;
-      await (more ? new Promise(setImmediate) : subscription.wait(seen > cursor.saved ? LULL_MS : IDLE_MS));
+      await (more || restMs <= 0
+        ? new Promise(setImmediate)
+        : subscription.wait(seen > cursor.saved ? Math.min(LULL_MS, restMs) : restMs));
     }
   }
 }

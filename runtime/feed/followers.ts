@@ -47,12 +47,15 @@ export class Followers {
     }));
   }
 
-  /** Waits until every follower has passed the end of the feed, with whatever they add to it. Gives that end. */
+  /** Waits until every follower has passed the end of the feed, with whatever they add to it, and has no work due. Gives that end. */
   async settle(environment: Environment): Promise<number> {
     for (const deadline = performance.now() + SETTLE_MS; ; await setTimeout(5)) {
       const end = await environment.space.position();
       const behind = (await Cursor.all(environment.space)).filter(({ position }) => position < end);
-      if (behind.length === 0 && end === (await environment.space.position())) return end;
+      const loops = [...(this.#loops.get(environment)?.values() ?? [])];
+      const due = await Promise.all(loops.map(({ follower }) => follower.hasDueWork?.()));
+      if (behind.length === 0 && !due.includes(true) && end === (await environment.space.position())) return end;
+      for (const [index, loop] of loops.entries()) if (due[index]) loop.wake();
       if (performance.now() < deadline) continue;
       const details = { followers: await this.status(environment) };
       throw new ApiError("unavailable", `The environment has not settled in ${SETTLE_MS / 1000} s`, { details });
