@@ -9,6 +9,7 @@ export function adminOptions(): RuntimeOptions {
     J17_ADMIN_PASSWORD: password,
     J17_JWT_SECRET: jwtSecret,
     J17_NODE_SECRET: nodeSecret,
+    J17_METRICS_TOKEN: metricsToken,
   } = process.env;
   if (!email !== !password) throw new Failure("Set both J17_ADMIN_EMAIL and J17_ADMIN_PASSWORD, or neither.", 2);
   return {
@@ -16,5 +17,6 @@ export function adminOptions(): RuntimeOptions {
     admin: email && password ? { email, password } : undefined,
     jwtSecret,
     nodeSecret,
+    metricsToken,
   };
 }

@@ -1,4 +1,5 @@
 import { destination, pino, stdTimeFunctions } from "pino";
+import { ApiError } from "./errors.js";
 
 /** Pino's loggers fit this, and so does `console`. No key, token or payload is ever passed to it. */
 export interface Logger {
@@ -15,4 +16,18 @@ export function createLogger(): Logger {
     formatters: { level: (level: string) => ({ level }) },
   };
   return pino(options, destination({ fd: 2, sync: true }));
+}
+
+/** The engine's own errors quote the values that they stumbled on, and so may a handler's failure. */
+const QUOTING_KINDS = [SyntaxError, TypeError, RangeError];
+
+/** What may be logged or kept of an error. */
+export function loggable(error: unknown): { readonly message: string; readonly stack: string | undefined } {
+  if (!(error instanceof Error)) return { message: `A ${typeof error} was thrown`, stack: undefined };
+  const isAboutData = error instanceof ApiError ? error.status !== 503 : error.name === "HandlerError";
+  const kind = error instanceof ApiError ? error.code : error.name;
+  const mayQuote = isAboutData || QUOTING_KINDS.some((each) => error instanceof each);
+  const message = mayQuote ? kind : `${kind}: ${error.message.slice(0, 500)}`;
+  const frames = (error.stack ?? "").replace(error.message, "").match(/^ {4}at .*$/gm) ?? [];
+  return { message, stack: [message, ...frames].join("\n") };
 }

@@ -5,6 +5,7 @@ import { deploy } from "./control/deploy.js";
 import { Instances } from "./control/instances.js";
 import { Registry } from "./control/registry.js";
 import { Tokens } from "./control/tokens.js";
+import { Usage } from "./control/usage.js";
 import { Users } from "./control/users.js";
 import { ENVIRONMENT_NAMES, type EnvironmentName } from "./engine/environment.js";
 import { DEFAULT_CACHE_BYTES, StateCache } from "./engine/state-cache.js";
@@ -15,6 +16,8 @@ import { LiveStreams } from "./http/live.js";
 import { DEFAULT_RATE_LIMITS, RateLimiter, type RateLimits } from "./http/rate-limit.js";
 import { createLogger, type Logger } from "./log.js";
 import { readModule } from "./module-loader.js";
+import { ErrorLog } from "./monitoring/error-log.js";
+import { Metrics } from "./monitoring/metrics.js";
 import type { Services } from "./services.js";
 import type { Store } from "./store/store.js";
 
@@ -43,6 +46,8 @@ export interface RuntimeOptions {
   readonly jwtSecret?: string | undefined;
   /** Turns on the routes under `/_internal`. */
   readonly nodeSecret?: string | undefined;
+  /** A bearer token that opens `/_metrics`, and nothing else. */
+  readonly metricsToken?: string | undefined;
   /** The default writes JSON lines to stderr. */
   readonly log?: Logger | undefined;
 }
@@ -112,10 +117,14 @@ async function createServices(options: RuntimeOptions): Promise<Services> {
       domain: options.domain?.toLowerCase(),
       proxies: options.trustProxy ?? 0,
       nodeSecret: nodeSecret || undefined,
+      metricsToken: options.metricsToken || undefined,
       home: undefined,
     },
     store,
     log,
+    metrics: new Metrics(),
+    errors: new ErrorLog(system, log),
+    usage: new Usage(system),
     compiler,
     keys,
     users,
@@ -168,6 +177,7 @@ export async function assembleRuntime(options: RuntimeOptions): Promise<{ runtim
     async close() {
       live.close();
       await registry.close();
+      await services.usage.close();
       await store.close();
     },
   };

@@ -4,11 +4,14 @@ import type { Site } from "./control/deployments.js";
 import type { Instances } from "./control/instances.js";
 import type { Registry } from "./control/registry.js";
 import type { Tokens } from "./control/tokens.js";
+import type { Usage } from "./control/usage.js";
 import type { Users } from "./control/users.js";
 import type { Followers } from "./feed/followers.js";
 import type { LiveStreams } from "./http/live.js";
 import type { RateLimiter } from "./http/rate-limit.js";
 import type { Logger } from "./log.js";
+import type { ErrorLog } from "./monitoring/error-log.js";
+import type { Metrics } from "./monitoring/metrics.js";
 import type { Store } from "./store/store.js";
 
 export interface Settings {
@@ -16,6 +19,7 @@ export interface Settings {
   /** How many proxies stand in front, each adding to `X-Forwarded-For`. */
   readonly proxies: number;
   readonly nodeSecret: string | undefined;
+  readonly metricsToken: string | undefined;
   /** Where `/_admin` acts when the host does not say: the environment that was loaded first. */
   home: Site | undefined;
 }
@@ -25,6 +29,9 @@ export interface Services {
   readonly settings: Settings;
   readonly store: Store;
   readonly log: Logger;
+  readonly metrics: Metrics;
+  readonly errors: ErrorLog;
+  readonly usage: Usage;
   readonly compiler: Compiler | undefined;
   readonly registry: Registry;
   readonly instances: Instances;

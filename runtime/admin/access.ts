@@ -38,7 +38,11 @@ export async function instanceFor(
 export function requireNodeSecret({ settings: { nodeSecret } }: Services, context: Context): void {
   if (nodeSecret === undefined)
     throw new ApiError("not_found", "The internal routes are off. J17_NODE_SECRET turns them on.");
-  const given = context.req.header("x-node-secret") ?? "";
-  if (!timingSafeEqual(Buffer.from(sha256(given)), Buffer.from(sha256(nodeSecret))))
+  if (!isSecret(context.req.header("x-node-secret"), nodeSecret))
     throw new ApiError("unauthorized", "Invalid X-Node-Secret");
+}
+
+/** Nothing matches a secret that is not set. */
+export function isSecret(given: string | undefined, secret: string | undefined): boolean {
+  return secret !== undefined && timingSafeEqual(Buffer.from(sha256(given ?? "")), Buffer.from(sha256(secret)));
 }

@@ -32,6 +32,23 @@ export class Fields {
     });
   }
 
+  /** A name that people give a thing, to know it again. */
+  label(name: string, fallback?: string): string {
+    const text = this.text(name, fallback);
+    if (text.trim() !== "" && text.length <= 200) return text;
+    throw new ApiError("invalid_request", `'${name}' must have 1 to 200 characters`, { path: name });
+  }
+
+  /** In milliseconds. A time without an offset would mean another moment on each server. */
+  time(name: string): number {
+    const text = this.text(name);
+    const day = /^(\d{4}-\d\d-\d\d)T\d\d:\d\d(?::\d\d(?:\.\d+)?)?(?:Z|[+-]\d\d:\d\d)$/i.exec(text)?.[1];
+    // Date.parse takes February 30 for a day in March.
+    if (day && !Number.isNaN(Date.parse(text)) && new Date(day).toISOString().startsWith(day)) return Date.parse(text);
+    const message = `'${name}' must be a time with an offset, like "2030-01-31T12:00:00Z", not ${quote(text)}`;
+    throw new ApiError("invalid_request", message, { path: name });
+  }
+
   choice<const Choice extends string>(name: string, choices: readonly Choice[], fallback?: Choice): Choice {
     return checkChoice(name, this.text(name, fallback), choices);
   }

@@ -4,6 +4,7 @@ import type { User } from "../control/users.js";
 import { ENVIRONMENT_NAMES, type Environment } from "../engine/environment.js";
 import { ApiError } from "../errors.js";
 import { siteOf } from "../http/caller.js";
+import { replyToError } from "../http/reply.js";
 import type { Services } from "../services.js";
 import { instanceFor, requireNodeSecret } from "./access.js";
 import { checkChoice } from "./fields.js";
@@ -27,7 +28,7 @@ interface Mount {
 }
 
 export function addOperations(app: Hono, services: Services, operations: readonly Operation[]): void {
-  const { settings, registry } = services;
+  const { settings, registry, errors } = services;
   const inPath: Mount["locate"] = ({ param }) => ({ instance: param("instance"), environment: param("environment") });
   const asUser: Mount["admit"] = (request) => admitUser(services, request);
   const mounts: Mount[] = [
@@ -63,7 +64,11 @@ export function addOperations(app: Hono, services: Services, operations: readonl
           await registry.trusted();
           const environment = registry.get(instance.id, name);
           if (!environment) throw noSpec(name);
-          return operation.handle({ ...request, user, environment });
+          try {
+            return await operation.handle({ ...request, user, environment });
+          } catch (error) {
+            return replyToError(error, request.headers, () => errors.report(error, request.context, environment));
+          }
         },
       });
     }

@@ -28,7 +28,11 @@ export interface Endpoint<Request> {
 export type ApiRoute = Endpoint<AdminRequest & { readonly user: StoredUser }>;
 
 /** Adds a route that has no check of its own. */
-export function addRoute(app: Hono, { log }: Services, { method, path, status, handle }: Endpoint<AdminRequest>): void {
+export function addRoute(
+  app: Hono,
+  { errors }: Services,
+  { method, path, status, handle }: Endpoint<AdminRequest>,
+): void {
   app.on(method, path, async (context) => {
     const headers = { ...headersFor(context), "cache-control": "no-store" };
     try {
@@ -40,7 +44,7 @@ export function addRoute(app: Hono, { log }: Services, { method, path, status, h
         status,
       );
     } catch (error) {
-      return replyToError(error, headers, log);
+      return replyToError(error, headers, () => errors.report(error, context));
     }
   });
 }

@@ -1,5 +1,9 @@
 import type { Hono } from "hono";
+import { errorOperations } from "../monitoring/error-operations.js";
+import { metricsRoute } from "../monitoring/metrics-route.js";
 import type { Services } from "../services.js";
+import { instanceRoutes } from "./instance-routes.js";
+import { keyRoutes } from "./key-routes.js";
 import { loginRoute } from "./login.js";
 import { addOperations } from "./operations.js";
 import { addApiRoutes, addRoute } from "./route.js";
@@ -9,8 +13,12 @@ import { userRoutes } from "./user-routes.js";
 
 export function addAdminRoutes(app: Hono, services: Services): void {
   addRoute(app, services, loginRoute(services));
+  addRoute(app, services, metricsRoute(services));
   addApiRoutes(app, services, userRoutes(services));
+  addApiRoutes(app, services, instanceRoutes(services));
+  addApiRoutes(app, services, keyRoutes(services));
   addApiRoutes(app, services, specRoutes(services));
 
+  addOperations(app, services, errorOperations(services));
   addOperations(app, services, testingOperations(services));
 }

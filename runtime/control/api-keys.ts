@@ -4,8 +4,8 @@ import { randomBytes, randomUUID } from "node:crypto";
 import { LRUCache } from "lru-cache";
 import { sha256 } from "../engine/chain.js";
 import type { EnvironmentName } from "../engine/environment.js";
-import { SetupError } from "../errors.js";
-import { withPrefix } from "../store/records.js";
+import { ApiError, SetupError } from "../errors.js";
+import { allRecords, withPrefix } from "../store/records.js";
 import type { RecordChange, Space } from "../store/store.js";
 import { type Site, sitePath } from "./deployments.js";
 import { TRUST_MS } from "./registry.js";
@@ -17,13 +17,18 @@ export interface ApiKey extends Site {
   readonly name: string;
   readonly scope: Scope;
   readonly created_at: number;
+  /** In Unix seconds, like `created_at`. It may be still to come. */
   readonly revoked_at?: number;
+  /** It is revoked whatever a node's clock says. */
+  readonly is_revoked?: true;
 }
 
 /** By hash. */
 const KEYS = "api_keys";
 /** From `<instance id>/<environment>/<key id>` to the hash. */
 const BY_OWNER = "api_keys_by_owner";
+/** From a key's id to the hash. */
+const BY_ID = "api_keys_by_id";
 /** From `<instance id>/<environment>` to the hash of the key that the operator's settings gave. */
 const CONFIGURED = "configured_api_keys";
 
@@ -46,9 +51,42 @@ export class ApiKeys {
   }
 
   async create(owner: Site, name: string, scope: Scope): Promise<{ key: ApiKey; secret: string }> {
-    const secret = `j17_0_${owner.environment}_${randomBytes(20).toString("hex")}`;
-    const key = newKey(owner, name, scope);
+    const [key, secret] = [newKey(owner, name, scope), newSecret(owner)];
     await this.#system.commit({ appends: [], records: additions(key, sha256(secret)) });
+    return { key, secret };
+  }
+
+  async byId(id: string): Promise<ApiKey | undefined> {
+    const hash = await this.#system.record(BY_ID, id);
+    return hash === undefined ? undefined : this.#read(hash);
+  }
+
+  /** Oldest first, with those that are revoked. */
+  async list(instanceId: string, environment?: EnvironmentName): Promise<ApiKey[]> {
+    const hashes: string[] = [];
+    const prefix = environment ? `${instanceId}/${environment}/` : `${instanceId}/`;
+    for await (const { value } of allRecords(this.#system, BY_OWNER, prefix)) hashes.push(value);
+    const keys = await Promise.all(hashes.map((hash) => this.#read(hash)));
+    return keys.filter((key) => key !== undefined).sort((a, b) => a.created_at - b.created_at);
+  }
+
+  /** The record stays, so that the same secret cannot be configured again. Other nodes know within `TRUST_MS`. */
+  revoke(id: string): Promise<ApiKey> {
+    return this.#change(id, revoked);
+  }
+
+  /** `at` is in milliseconds. A time that has passed revokes it now. */
+  scheduleRevocation(id: string, at: number): Promise<ApiKey> {
+    return this.#change(id, (key) =>
+      at <= Date.now() ? revoked(active(key)) : { ...active(key), revoked_at: Math.floor(at / 1000) },
+    );
+  }
+
+  /** One commit revokes the key and makes its successor, so two callers cannot both get one. */
+  async rotate(id: string): Promise<{ key: ApiKey; secret: string }> {
+    const old = required(await this.byId(id));
+    const [key, secret] = [newKey(old, old.name, old.scope), newSecret(old)];
+    await this.#change(id, (current) => revoked(active(current)), additions(key, sha256(secret)));
     return { key, secret };
   }
 
@@ -73,13 +111,25 @@ export class ApiKeys {
       if (!existing) records.push(...additions(key, hash));
       const previous = previousHash === undefined ? undefined : await this.#read(previousHash);
       if (previous && previousHash !== undefined && previous.revoked_at === undefined) {
-        records.push(
-          ...additions(previous, previousHash).map(({ collection, key }) => ({ collection, key, value: null })),
-        );
+        // If it is revoked meanwhile, its record must stay.
+        for (const { collection, key, value } of additions(previous, previousHash))
+          records.push({ collection, key, expect: collection === KEYS ? value : undefined, value: null });
       }
       if (!(await this.#system.commit({ appends: [], records }))) continue;
       this.#cache.clear();
       return key;
+    }
+  }
+
+  async #change(id: string, change: (key: ApiKey) => ApiKey, more: readonly RecordChange[] = []): Promise<ApiKey> {
+    for (;;) {
+      const hash = required(await this.#system.record(BY_ID, id));
+      const stored = required(await this.#system.record(KEYS, hash));
+      const next = change(JSON.parse(stored));
+      const records = [{ collection: KEYS, key: hash, expect: stored, value: JSON.stringify(next) }, ...more];
+      if (!(await this.#system.commit({ appends: [], records }))) continue;
+      this.#cache.clear();
+      return next;
     }
   }
 
@@ -89,8 +139,24 @@ export class ApiKeys {
   }
 }
 
-const inForce = (key: ApiKey, now: number): ApiKey | undefined =>
-  now < (key.revoked_at ?? Infinity) * 1000 ? key : undefined;
+export const inForce = (key: ApiKey, now: number): ApiKey | undefined =>
+  !key.is_revoked && now < (key.revoked_at ?? Infinity) * 1000 ? key : undefined;
+
+function revoked(key: ApiKey): ApiKey {
+  return { ...key, revoked_at: Math.min(key.revoked_at ?? Infinity, Math.floor(Date.now() / 1000)), is_revoked: true };
+}
+
+function active(key: ApiKey): ApiKey {
+  if (inForce(key, Date.now())) return key;
+  throw new ApiError("conflict", "This key has been revoked. Create a new one.");
+}
+
+function required<Found>(found: Found | undefined): Found {
+  if (found !== undefined) return found;
+  throw new ApiError("not_found", "There is no such key");
+}
+
+const newSecret = ({ environment }: Site): string => `j17_0_${environment}_${randomBytes(20).toString("hex")}`;
 
 function newKey({ instance_id, environment }: Site, name: string, scope: Scope): ApiKey {
   return { id: randomUUID(), instance_id, environment, name, scope, created_at: Math.floor(Date.now() / 1000) };
@@ -100,6 +166,7 @@ function additions(key: ApiKey, hash: string): RecordChange[] {
   return [
     { collection: KEYS, key: hash, expect: null, value: JSON.stringify(key) },
     { collection: BY_OWNER, key: `${sitePath(key)}/${key.id}`, value: hash },
+    { collection: BY_ID, key: key.id, value: hash },
   ];
 }
 

@@ -1,4 +1,4 @@
-import { Hono } from "hono";
+import { type Context, Hono } from "hono";
 import { cors } from "hono/cors";
 import { addAdminRoutes } from "../admin/routes.js";
 import { ApiError } from "../errors.js";
@@ -9,8 +9,10 @@ import { createGuarded } from "./guarded.js";
 import { headersFor, reply, replyToError } from "./reply.js";
 
 export function createApp(services: Services): Hono {
-  const { store, live, followers, log } = services;
+  const { store, live, followers, errors } = services;
   const guarded = createGuarded(services);
+  const fail = (error: unknown, context: Context): Response =>
+    replyToError(error, headersFor(context), () => errors.report(error, context));
   const app = new Hono();
   app.options(
     "*",
@@ -23,7 +25,7 @@ export function createApp(services: Services): Hono {
   app.get("/_health", async (context) => {
     const trouble = await store.trouble();
     if (trouble === undefined) return reply('{"ok":true}', headersFor(context));
-    return replyToError(new ApiError("unavailable", `The store takes no writes: ${trouble}`), headersFor(context), log);
+    return fail(new ApiError("unavailable", `The store takes no writes: ${trouble}`), context);
   });
   addAdminRoutes(app, services);
   addFeedRoutes(app, guarded, live, followers);
@@ -32,8 +34,8 @@ export function createApp(services: Services): Hono {
 
   app.notFound((context) => {
     const message = `There is no route for this ${context.req.method}. Write with POST /{type}/{id}/{event}, and read with GET /{type}/{id}.`;
-    return replyToError(new ApiError("not_found", message), headersFor(context), log);
+    return fail(new ApiError("not_found", message), context);
   });
-  app.onError((error, context) => replyToError(error, headersFor(context), log));
+  app.onError(fail);
   return app;
 }

@@ -11,7 +11,7 @@ import type { ResponseHeaders } from "./reply.js";
 
 export type Gate = (context: Context, scope: Scope, headers: ResponseHeaders) => Maybe<Environment>;
 
-export function createGate({ keys, registry, limiter, settings }: Services): Gate {
+export function createGate({ keys, registry, limiter, settings, usage }: Services): Gate {
   function environmentOf(key: ApiKey, context: Context, scope: Scope): Environment {
     const site = siteOf(context, settings.domain);
     if (site && site.environment !== key.environment)
@@ -34,6 +34,7 @@ export function createGate({ keys, registry, limiter, settings }: Services): Gat
     };
     return andThen(andThen(limiter?.take("ip", addressOf(context, settings.proxies), now, headers), findKey), (key) => {
       if (!key) throw new ApiError("unauthorized", "Invalid API key");
+      usage.note(key, now);
       const counted = limiter?.take("key", key.id, now, headers);
       return andThen(counted ? counted.then(() => registry.trusted()) : registry.trusted(), () =>
         environmentOf(key, context, scope),

@@ -4,6 +4,7 @@ import type { Scope } from "../control/api-keys.js";
 import type { Environment } from "../engine/environment.js";
 import { ApiError } from "../errors.js";
 import { andThen, type Maybe } from "../maybe.js";
+import type { Count } from "../monitoring/metrics.js";
 import type { Services } from "../services.js";
 import { createGate } from "./gate.js";
 import { headersFor, type ResponseHeaders, replyToError } from "./reply.js";
@@ -36,29 +37,54 @@ function withNewestSpec(
 
 /** Not middleware: Hono runs a lone handler directly, and a read from memory then needs no promise at all. */
 export function createGuarded(services: Services): Guarded {
+  const { metrics, errors } = services;
   const gate = createGate(services);
+  const counter = (scope: Scope, outcome: string): Count =>
+    metrics.counter("requests", "Requests that an API key let in.", { scope, outcome });
+  const timeWrite = metrics.timer("write_duration", "How long a write took, until it was durable.");
   let waiting = 0;
-  return (scope, handler) => (context) => {
-    const headers = headersFor(context);
-    try {
-      if (waiting >= MAX_WAITING) throw new ApiError("unavailable", "The server is overloaded. Nothing was written.");
-      const response = andThen(gate(context, scope, headers), (environment) =>
-        withNewestSpec(handler, context, environment, headers),
-      );
-      if (!(response instanceof Promise)) return response;
-      waiting++;
-      return response.then(
-        (ready) => {
-          waiting--;
-          return ready;
-        },
-        (error) => {
-          waiting--;
-          return replyToError(error, headers, services.log);
-        },
-      );
-    } catch (error) {
-      return replyToError(error, headers, services.log);
+
+  return (scope, handler) => {
+    const [countOk, countRefused, countFailed] = [
+      counter(scope, "ok"),
+      counter(scope, "refused"),
+      counter(scope, "failed"),
+    ];
+    function fail(error: unknown, context: Context, headers: ResponseHeaders, environment?: Environment): Response {
+      if (environment) (error instanceof ApiError && error.status < 500 ? countRefused : countFailed)(environment);
+      return replyToError(error, headers, () => errors.report(error, context, environment));
     }
+
+    return (context) => {
+      const headers = headersFor(context);
+      const startedAt = scope === "write" ? performance.now() : undefined;
+      let reached: Environment | undefined;
+      try {
+        if (waiting >= MAX_WAITING) throw new ApiError("unavailable", "The server is overloaded. Nothing was written.");
+        const response = andThen(gate(context, scope, headers), (environment) => {
+          reached = environment;
+          return withNewestSpec(handler, context, environment, headers);
+        });
+        if (!(response instanceof Promise)) {
+          if (reached) countOk(reached);
+          return response;
+        }
+        waiting++;
+        return response.then(
+          (ready) => {
+            waiting--;
+            if (reached) countOk(reached);
+            if (startedAt !== undefined) timeWrite(performance.now() - startedAt);
+            return ready;
+          },
+          (error) => {
+            waiting--;
+            return fail(error, context, headers, reached);
+          },
+        );
+      } catch (error) {
+        return fail(error, context, headers, reached);
+      }
+    };
   };
 }

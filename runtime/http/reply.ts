@@ -1,9 +1,7 @@
 /** Responses. Headers stay a plain object, which the Node adapter writes without building a `Headers`. */
 
-import { randomUUID } from "node:crypto";
 import type { Context } from "hono";
 import { ApiError } from "../errors.js";
-import type { Logger } from "../log.js";
 
 export type ResponseHeaders = Record<string, string>;
 
@@ -19,24 +17,16 @@ export function headersFor(context: Context): ResponseHeaders {
 export const reply = (json: string, headers: ResponseHeaders, status = 200): Response =>
   new Response(json, { status, headers });
 
-/** The one place where an error becomes a response. */
-export function replyToError(error: unknown, headers: ResponseHeaders, log: Logger): Response {
+/** The one place where an error becomes a response. `report` is told of a 500, and gives its id. */
+export function replyToError(error: unknown, headers: ResponseHeaders, report: () => string): Response {
   const known =
     error instanceof ApiError
       ? error
-      : new ApiError("internal_error", "The server failed. Its log has the cause, under this error_id.");
+      : new ApiError("internal_error", "The server failed. An admin can look up the cause by this error_id.");
   if (known.status === 503) headers["retry-after"] = "1";
   if (known.status === 401) headers["www-authenticate"] = "Bearer";
   if (known.status !== 500) return reply(JSON.stringify(known), headers, known.status);
-  const error_id = randomUUID();
-  log.error({ error_id, code: known.code, ...(known !== error && { stack: stackOf(error) }) }, known.message);
-  return reply(JSON.stringify({ ...known.toJSON(), error_id }), headers, 500);
-}
-
-/** The message of a syntax error quotes the text that did not parse, which may be a payload. */
-function stackOf(error: unknown): string {
-  if (!(error instanceof Error)) return String(error);
-  return error instanceof SyntaxError ? (error.stack ?? "").replace(error.message, "") : (error.stack ?? error.message);
+  return reply(JSON.stringify({ ...known.toJSON(), error_id: report() }), headers, 500);
 }
 
 /** A body that is made as it is sent, so that its size costs no memory. One chunk alone is sent whole. */

@@ -1,0 +1,126 @@
+import { sign } from "hono/jwt";
+import { describe, expect, test } from "vitest";
+import { compiled, thingSpec } from "../harness/compiled.js";
+import { ADMIN, KEY, NODE_SECRET, startServer } from "../harness/server.js";
+
+/** Who gets past each kind of door. Everyone else must get 401 or 403. */
+const doors = {
+  open: "everyone",
+  read: ["read key", "write key"],
+  write: ["write key"],
+  signedIn: ["platform admin", "instance admin", "other instance's admin"],
+  instance: ["platform admin", "instance admin"],
+  platform: ["platform admin"],
+  node: ["node secret"],
+  metrics: ["platform admin", "node secret", "metrics token"],
+};
+
+/** One line for each route. A row for an operation stands for its three mounts. */
+const table = {
+  "OPTIONS /*": "open",
+  "GET /_health": "open",
+  "POST /api/login": "open",
+  "GET /_metrics": "metrics",
+
+  "POST /:type/:id/:event": "write",
+  "POST /:type/:id": "write",
+  "GET /:type/:id/length": "read",
+  "GET /:type/:id/events": "read",
+  "GET /:type/:id": "read",
+  "GET /:type": "read",
+  "GET /_feed": "read",
+  "GET /_feed/followers": "read",
+
+  "GET /api/users": "platform",
+  "POST /api/users": "platform",
+  "DELETE /api/users/:id": "platform",
+  "POST /api/users/:id/password": "platform",
+  "GET /api/instances": "signedIn",
+  "POST /api/instances": "platform",
+  "GET /api/instances/:instance": "instance",
+  "GET /api/instances/:instance/spec": "instance",
+  "POST /api/instances/:instance/spec": "instance",
+  "GET /api/instances/:instance/keys": "instance",
+  "POST /api/instances/:instance/keys": "instance",
+  "POST /api/keys/:id/rotate": "instance",
+  "POST /api/keys/:id/schedule_revocation": "instance",
+  "DELETE /api/keys/:id": "instance",
+
+  "GET /errors/:id": "operation",
+  "POST /reset": "operation",
+  "POST /settle": "operation",
+};
+
+const mounts = {
+  "/api/instances/:instance/ops/:environment": "instance",
+  "/_admin": "instance",
+  "/_internal/instances/:instance/:environment": "node",
+};
+const routes = Object.entries(table).flatMap(([route, door]) => {
+  const [method, path] = route.split(" ");
+  if (door !== "operation") return [{ method, path, door }];
+  return Object.entries(mounts).map(([base, mounted]) => ({ method, path: base + path, door: mounted }));
+});
+
+const files = await compiled(thingSpec({ counted: [] }));
+const jwtSecret = "signs this test's tokens";
+const server = await startServer(files, { admin: ADMIN, jwtSecret, metricsToken: "scrape", domain: "example.test" });
+const prod = await server.load(files, { environment: "prod", apiKey: undefined });
+const other = await server.load(files, { instance: "other", apiKey: undefined });
+const { users, tokens, keys } = server.parts;
+const site = { instance_id: server.loaded.instanceId, environment: "test" };
+
+async function tokenOf(email, instance_id) {
+  if (instance_id) await users.create({ email, role: "instance_admin", instance_id }, ADMIN.password);
+  return (await tokens.issue(await users.byEmail(email))).token;
+}
+const bearer = (secret) => ({ authorization: `Bearer ${secret}` });
+const [root, outsider] = [await tokenOf(ADMIN.email), await tokenOf("other@example.com", other.instanceId)];
+const rootClaims = root.split(".")[1];
+const claims = JSON.parse(Buffer.from(rootClaims, "base64url"));
+const revoked = await keys.create(site, "revoked", "write");
+await keys.revoke(revoked.key.id);
+
+const credentials = {
+  none: {},
+  "read key": bearer(await server.loaded.createKey({ scope: "read" })),
+  "write key": bearer(KEY),
+  "revoked key": bearer(revoked.secret),
+  "other environment's key": bearer(await prod.createKey()),
+  "other instance's key": bearer(await other.createKey()),
+  "platform admin": bearer(root),
+  "instance admin": bearer(await tokenOf("own@example.com", site.instance_id)),
+  "other instance's admin": bearer(outsider),
+  "expired token": bearer(await sign({ ...claims, exp: claims.iat - 1 }, jwtSecret)),
+  "tampered token": bearer(outsider.split(".").with(1, rootClaims).join(".")),
+  "unsigned token": bearer(`${Buffer.from('{"alg":"none","typ":"JWT"}').toString("base64url")}.${rootClaims}.`),
+  "node secret": { "x-node-secret": NODE_SECRET },
+  "wrong node secret": { "x-node-secret": `${NODE_SECRET}!` },
+  "metrics token": bearer("scrape"),
+};
+
+async function statusOf(method, path, headers) {
+  const values = { instance: "default", environment: "test", type: "thing", id: "global", event: "counted" };
+  if (path.startsWith("/api/keys/")) values.id = (await keys.create(site, "spare", "read")).key.id;
+  const filled = path.replaceAll(/:(\w+)(\{.*?\})?/g, (_, name) => values[name] ?? "0");
+  const response = await server.runtime.app.request(`http://default-test.example.test${filled}`, { method, headers });
+  await response.body?.cancel();
+  return response.status;
+}
+
+test("the table has every route of the app, and no other", () => {
+  const named = (list) => [...new Set(list.map(({ method, path }) => `${method} ${path}`))].sort();
+  expect(named(routes)).toEqual(named(server.runtime.app.routes));
+});
+
+describe("each route lets in those whom it should, and no one else", () => {
+  test.each(routes)("$method $path", async ({ method, path, door }) => {
+    const admitted = [];
+    for (const [name, headers] of Object.entries(credentials)) {
+      const status = await statusOf(method, path, headers);
+      expect(status, name).toBeLessThan(500);
+      if (status !== 401 && status !== 403) admitted.push(name);
+    }
+    expect(admitted.sort()).toEqual((door === "open" ? Object.keys(credentials) : doors[door]).toSorted());
+  });
+});
