@@ -7,7 +7,7 @@ import { lowerHandler } from "./handler.js";
 import { checkName } from "./names.js";
 import { readIdPattern } from "./pattern.js";
 import { lowerPredicate } from "./predicate.js";
-import { Members, readArray, readFlag, readObject, readText } from "./reader.js";
+import { Members, readFlag, readObject, readOperands, readText } from "./reader.js";
 import { anyObject, lowerSchema } from "./schema.js";
 import { Scope } from "./scope.js";
 
@@ -50,7 +50,7 @@ function lowerEvent(aggregate: string, name: string, member: Member, reporter: R
   }
 
   const [schema, handler] = [members.get("schema"), members.get("handler")];
-  const guards = readArray(reporter, members.get("guards"), '"guards"') ?? [];
+  const guards = readOperands(reporter, members.get("guards"), '"guards"') ?? [];
   return {
     name,
     description: members.text("description"),

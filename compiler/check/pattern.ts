@@ -20,7 +20,9 @@ export function checkPattern(source: string, span: Span, reporter: Reporter): Pa
 
 function syntaxFault(source: string, flags: string): string | undefined {
   try {
-    new RegExp(source, flags).test("");
+    new RegExp(source, flags);
+    // Some faults show only on the first run. The prefix ends that run at once, as even no text can take for ever.
+    new RegExp(`x(?:${source})`, flags).test("");
     return undefined;
   } catch (error) {
     return String(error).split(": ").at(-1)?.toLowerCase();

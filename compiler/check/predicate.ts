@@ -3,7 +3,7 @@ import type { Comparison, Predicate, Value } from "../ir.js";
 import { type Node, textOf } from "../parse/document.js";
 import { isPath } from "../parse/path.js";
 import { lowerPath } from "./path.js";
-import { Members, readArray, readObject, readText } from "./reader.js";
+import { Members, readArray, readObject, readOperands, readText } from "./reader.js";
 import type { Scope } from "./scope.js";
 import { lowerSource, lowerValue } from "./value.js";
 
@@ -67,7 +67,7 @@ const quantifier = (kind: "every" | "some"): Form =>
 const junction = (kind: "and" | "or"): Form => ({
   fits: (argument) => argument.kind === "array" && argument.items.every((item) => item.kind === "object"),
   lower(argument, name, scope, depth) {
-    const items = readArray(scope.reporter, argument, quote(name));
+    const items = readOperands(scope.reporter, argument, quote(name));
     return items && { kind, operands: items.flatMap((item) => lowerPredicate(item, scope, depth + 1) ?? []) };
   },
 });

@@ -23,6 +23,16 @@ export function readArray(reporter: Reporter, node: Node | undefined, what: stri
   return node.kind === "array" ? node.items : wrongType(reporter, node, what, "an array");
 }
 
+/** Generated code nests once for each operand, and an engine's parser has only so much stack. */
+const MAX_OPERANDS = 256;
+
+export function readOperands(reporter: Reporter, node: Node | undefined, what: string): readonly Node[] | undefined {
+  const items = readArray(reporter, node, what);
+  if (!node || !items || items.length <= MAX_OPERANDS) return items;
+  const message = `${what} has ${items.length} elements, and the limit is ${MAX_OPERANDS}`;
+  return reporter.report({ ...node.span, length: 1 }, "too_large", message);
+}
+
 export function readText(reporter: Reporter, node: Node | undefined, what: string): string | undefined {
   return node && (textOf(node) ?? wrongType(reporter, node, what, "a string"));
 }

@@ -13,6 +13,7 @@ import {
   resolveReference,
   resourceOf,
 } from "./schema-refs.js";
+import { isTooLarge } from "./schema-size.js";
 
 /** Later phases follow references by recursion. */
 const MAX_DEFINITIONS = 200;
@@ -22,7 +23,12 @@ export const anyObject: EventSchema = { root: { type: ["object"] }, definitions:
 export function lowerSchema(node: Node, reporter: Reporter): EventSchema {
   const reader = new SchemaReader(reporter);
   const root = reader.schema(node, { uri: ROOT_URI, node }, '"schema"');
-  return { root, definitions: reader.link(), patterns: [...reader.patterns.values()], formats: reader.formats };
+  const schema = { root, definitions: reader.link(), patterns: [...reader.patterns.values()], formats: reader.formats };
+  if (isTooLarge(schema)) {
+    const hint = 'Flatten it, or shorten its longest list. For a choice of plain values, "enum" has no limit.';
+    reporter.report({ ...node.span, length: 1 }, "too_large", "this schema has too many alternatives or levels", hint);
+  }
+  return schema;
 }
 
 class SchemaReader {

@@ -42,9 +42,10 @@ export function lowerSpec(document: Node, reporter: Reporter): Spec | undefined 
     reporter.report(agents.span, "wrong_type", '"agent_types" is empty, so no one could write', hint);
   }
 
+  const cachedNames = new Set(cached.map(({ text }) => text));
   return {
     aggregates: Array.from(types ?? [], ([name, member]) => {
-      const snapshots = cached.some(({ text }) => text === name);
+      const snapshots = cachedNames.has(name);
       return lowerAggregate(name, member, snapshots, reporter);
     }),
     agentTypes: agents ? names("agent_types", "an agent type") : DEFAULT_AGENT_TYPES,

@@ -3,7 +3,7 @@ import type { Arithmetic, Span, Value } from "../ir.js";
 import { type Node, type ObjectNode, textOf } from "../parse/document.js";
 import { isPath } from "../parse/path.js";
 import { lowerBarePath, lowerPath } from "./path.js";
-import { Members, readArray, readText } from "./reader.js";
+import { Members, readOperands, readText } from "./reader.js";
 import type { Scope } from "./scope.js";
 
 const MAX_MERGE_DEPTH = 16;
@@ -54,7 +54,7 @@ type Operator = (argument: Node, context: Context, span: Span, inMerge: boolean)
 
 function operands(name: string, argument: Node, context: Context, least: number, most = Infinity): Value[] | undefined {
   const { reporter } = context.scope;
-  const items = readArray(reporter, argument, quote(name));
+  const items = readOperands(reporter, argument, quote(name));
   if (!items) return undefined;
   if (items.length >= least && items.length <= most) return items.map((item) => lower(item, context));
   const wanted = most === Infinity ? `at least ${least}` : `${least} or ${most}`;
@@ -87,7 +87,7 @@ const operators = new Map<string, Operator>(
       if (mergeDepth === MAX_MERGE_DEPTH) {
         return scope.reporter.report(span, "too_deep", `"$merge" is nested more than ${MAX_MERGE_DEPTH} levels deep`);
       }
-      const parts = readArray(scope.reporter, argument, '"$merge"') ?? [];
+      const parts = readOperands(scope.reporter, argument, '"$merge"') ?? [];
       const inner = { scope, mergeDepth: mergeDepth + 1 };
       return { kind: "merge", parts: parts.map((part) => lower(part, inner, true)), span };
     },

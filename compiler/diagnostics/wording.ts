@@ -9,16 +9,24 @@ export function either(words: readonly string[]): string {
   return words.length < 2 ? words.join("") : `${words.slice(0, -1).join(", ")} or ${words.at(-1)}`;
 }
 
+/** These keep thousands of mistakes among thousands of names quick. */
+const MAX_WORD_LENGTH = 128;
+const MAX_CANDIDATES = 500;
+
 const plain = (word: string): string => word.toLowerCase().replaceAll(/[-_]/g, "");
 
 /** The candidate that the word is most likely a slip for. */
 export function nearest(word: string, candidates: Iterable<string>): string | undefined {
+  if (word.length > MAX_WORD_LENGTH) return undefined;
+  const wanted = plain(word);
   let best: string | undefined;
+  let tried = 0;
   let limit = word.length < 3 ? 0 : word.length < 5 ? 1 : Math.max(2, Math.floor(word.length / 3));
   const letters = [...word].sort().join("");
   for (const candidate of candidates) {
-    if (candidate === word) continue;
-    const edits = distance(plain(word), plain(candidate));
+    if (++tried > MAX_CANDIDATES) break;
+    if (candidate === word || candidate.length > MAX_WORD_LENGTH) continue;
+    const edits = distance(wanted, plain(candidate));
     // Two swapped letters are one slip, though two edits.
     const slips = edits === 2 && [...candidate].sort().join("") === letters ? 1 : edits;
     if (slips > limit) continue;

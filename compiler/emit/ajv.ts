@@ -2,6 +2,7 @@
 import { Ajv2020, type KeywordCxt } from "ajv/dist/2020.js";
 import { _, type Code as AjvCode, Name } from "ajv/dist/compile/codegen/index.js";
 import { formatChecks } from "../check/schema-keywords.js";
+import { MAX_FIELDS_IN_A_ROW } from "../check/schema-size.js";
 import type { EventSchema, Json, Schema } from "../ir.js";
 import { isInherited } from "./reducer/typing.js";
 
@@ -40,6 +41,8 @@ export function createAjv(ownProperties: boolean): Ajv2020 {
     logger: false,
     messages: false,
     ownProperties,
+    // A large definition would be copied to each of its uses.
+    inlineRefs: 32,
     code: { source: true, esm: true, lines: true, regExp: patternFor },
   });
   // Both serve only keywords that specs cannot use, and both slow every validator.
@@ -115,8 +118,6 @@ export function toAjvSchema({ root, definitions }: EventSchema): AjvSchema {
   const $defs = Object.fromEntries(definitions.map(({ schema }, index) => [index, convert(schema)]));
   return { schema: typeof whole === "object" ? { ...whole, $defs } : { allOf: [whole] }, namesInherited };
 }
-
-const MAX_FIELDS_IN_A_ROW = 50;
 
 /** Says the same in other words, where Ajv would get it wrong. */
 function avoidAjvFaults(schema: Record<string, Json>): Json {

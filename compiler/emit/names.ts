@@ -16,6 +16,8 @@ export function pascalCase(name: string): string {
 /** Hands out names, and numbers those that are taken. */
 export class Namespace {
   readonly #taken: Set<string>;
+  /** Where the search for each stem left off, so that many names with one stem stay cheap. */
+  readonly #counts = new Map<string, number>();
 
   constructor(reserved: Iterable<string>) {
     this.#taken = new Set(reserved);
@@ -23,16 +25,19 @@ export class Namespace {
 
   /** Takes `stem` with each of the suffixes. */
   claim(stem: string, suffixes: readonly string[] = [""]): string {
-    for (let count = 1; ; count++) {
+    const key = [stem, ...suffixes].join();
+    for (let count = this.#counts.get(key) ?? 1; ; count++) {
       const candidate = count === 1 ? stem : `${stem}${count}`;
       if (suffixes.some((suffix) => this.#taken.has(candidate + suffix))) continue;
       for (const suffix of suffixes) this.#taken.add(candidate + suffix);
+      this.#counts.set(key, count);
       return candidate;
     }
   }
 
   release(name: string): void {
     this.#taken.delete(name);
+    this.#counts.clear();
   }
 }
 

@@ -66,7 +66,15 @@ export function union(a: Shape, b: Shape): Shape {
   return combine(a, b, (left, right) => limitVariants([...left, ...right]));
 }
 
-export const joinAll = (shapes: readonly Shape[]): Shape => shapes.reduce(join, never);
+/** Like `reduce` for an associative step, but by halves: a result that grows would otherwise be copied at each step. */
+export function fold<Item>(items: readonly Item[], step: (a: Item, b: Item) => Item, neutral: Item): Item {
+  if (items.length <= 16) return items.reduce((a, b) => step(a, b), neutral);
+  const middle = items.length >> 1;
+  return step(fold(items.slice(0, middle), step, neutral), fold(items.slice(middle), step, neutral));
+}
+
+export const joinAll = (shapes: readonly Shape[]): Shape => fold(shapes, join, never);
+export const unionAll = (shapes: readonly Shape[]): Shape => fold(shapes, union, never);
 
 type Variants = readonly ObjectShape[];
 

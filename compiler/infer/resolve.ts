@@ -1,7 +1,7 @@
 /** The shapes of paths and values, given what is known at one point of a handler. */
 import type { Binding, Path, Step, Value } from "../ir.js";
 import { optionalHead, requiredPaths } from "../traverse.js";
-import { elementAt, elementOf, join, joinAll, memberOf, objectOf, overlay } from "./lattice.js";
+import { elementAt, elementOf, fold, join, joinAll, memberOf, objectOf, overlay } from "./lattice.js";
 import {
   absent,
   anything,
@@ -130,7 +130,11 @@ export function valueShape(value: Value, facts: Facts, lenient = false): Shape {
     }
     case "merge":
       return ofObject(
-        value.parts.map((part) => spreadOf(unlessMissing(part, facts, lenient))).reduce(overlay, emptyObject),
+        fold(
+          value.parts.map((part) => spreadOf(unlessMissing(part, facts, lenient))),
+          overlay,
+          emptyObject,
+        ),
       );
     case "coalesce":
       return coalesced(value.operands.map((operand) => unlessMissing(operand, facts, lenient)));

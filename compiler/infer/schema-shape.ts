@@ -1,13 +1,14 @@
 /** The shape of the data that a schema accepts. */
 import { inPlaceSchemas } from "../check/schema-refs.js";
 import type { EventSchema, Json, JsonType, Schema, SchemaObject } from "../ir.js";
-import { joinAll, union } from "./lattice.js";
+import { fold, joinAll, union, unionAll } from "./lattice.js";
 import { meet } from "./meet.js";
 import {
   type Alias,
   type ArrayShape,
   absent,
   anything,
+  childrenOf,
   isNever,
   never,
   type ObjectShape,
@@ -29,6 +30,9 @@ export type Undeclared = "included" | "ignored";
 const MAX_INLINE_SIZE = 400;
 const MAX_MEET_SIZE = 20_000;
 const MAX_REF_DEPTH = 24;
+/** A tuple's type spells out each length that it may have, so one past these bounds is typed as an array. */
+const MAX_TUPLE_LENGTH = 16;
+const MAX_TUPLE_NESTING = 2;
 const ALL_TYPES: readonly JsonType[] = ["object", "array", "string", "number", "boolean", "null"];
 
 export function shapeOfSchema(eventSchema: EventSchema, undeclared: Undeclared): Shape {
@@ -54,12 +58,12 @@ export function shapeOfSchema(eventSchema: EventSchema, undeclared: Undeclared):
     if (typeof schema === "boolean") return schema ? unknown : never;
     const bounds = [ownShape(schema), ...(schema.allOf ?? []).map(shapeOf)];
     if (schema.$ref !== undefined) bounds.push(referenced(schema.$ref));
-    if (schema.enum) bounds.push(schema.enum.map(shapeOfJson).reduce(union, never));
+    if (schema.enum) bounds.push(unionAll(schema.enum.map(shapeOfJson)));
     if (schema.const !== undefined) bounds.push(shapeOfJson(schema.const));
     for (const choices of [schema.anyOf, schema.oneOf]) {
-      if (choices) bounds.push(choices.map(shapeOf).reduce(union, never));
+      if (choices) bounds.push(unionAll(choices.map(shapeOf)));
     }
-    const shape = bounds.reduce((a, b) => bounded(meet(a, b)));
+    const shape = fold(bounds, (a, b) => bounded(meet(a, b)), unknown);
     return schema.description === undefined ? shape : { ...shape, description: schema.description };
   }
 
@@ -80,7 +84,9 @@ export function shapeOfSchema(eventSchema: EventSchema, undeclared: Undeclared):
 
   function arrayShape({ prefixItems = [], items = true, minItems = 0, maxItems = Infinity }: SchemaObject): ArrayShape {
     const item = prefixItems.length > 0 && maxItems <= prefixItems.length ? never : shapeOf(items);
-    return { prefix: prefixItems.map(shapeOf), item, minLength: minItems };
+    const prefix = prefixItems.map(shapeOf);
+    const isSimple = prefix.length <= MAX_TUPLE_LENGTH && prefix.every((part) => !nestsTuples(part, MAX_TUPLE_NESTING));
+    return { ...(isSimple ? { prefix, item } : { prefix: [], item: joinAll([...prefix, item]) }), minLength: minItems };
   }
 
   function objectShape(schema: SchemaObject): ObjectShape | undefined {
@@ -103,7 +109,12 @@ export function shapeOfSchema(eventSchema: EventSchema, undeclared: Undeclared):
   return only && root.aliases.length === 1 ? union({ ...root, aliases: [] }, only.shape) : root;
 }
 
-/** Unions met with unions multiply. */
+function nestsTuples(shape: Shape, levels: number): boolean {
+  const left = shape.array?.prefix.length ? levels - 1 : levels;
+  return left === 0 || childrenOf(shape).some((child) => nestsTuples(child, left));
+}
+
+/** Unions met with unions multiply, and so do parts that several fields share. */
 function bounded(shape: Shape): Shape {
   let result = shape;
   for (let depth = 4; depth > 0 && sizeOf(result) > MAX_MEET_SIZE; depth--) result = truncate(result, depth);

@@ -2,13 +2,14 @@
 import { execFileSync } from "node:child_process";
 import { cpus } from "node:os";
 import { fileURLToPath } from "node:url";
+import { compile } from "./compile.js";
 import { sqlite } from "./http.js";
 import { CLI, scratch } from "./processes.js";
 import { redis } from "./redis.js";
 import { reducers } from "./reducers.js";
 import { SHOP_FILE } from "./workload.js";
 
-const benchmarks = { reducers, sqlite, redis };
+const benchmarks = { compile, reducers, sqlite, redis };
 const chosen = process.argv.length > 2 ? process.argv.slice(2) : Object.keys(benchmarks);
 if (!chosen.every((name) => Object.hasOwn(benchmarks, name))) {
   console.error(`The benchmarks are: ${Object.keys(benchmarks).join(", ")}`);
