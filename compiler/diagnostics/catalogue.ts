@@ -50,7 +50,10 @@ export const catalogue = {
     "`required` names a field that looks misspelt, or that the schema forbids, so that good events are refused.",
     'Declare it in "properties".',
   ),
-  invalid_pattern: error("A pattern is not an ECMA-262 regular expression.", "In JSON, a backslash is written twice."),
+  invalid_pattern: error(
+    "A pattern is not an ECMA-262 regular expression, or would take too long to compile.",
+    "In JSON, a backslash is written twice.",
+  ),
 
   unknown_operation: error("A handler holds something that is no Tick operation.", "See the list in docs/tick.md."),
   unknown_predicate: error("A condition holds something that is no predicate.", "See the list in docs/tick.md."),

@@ -109,6 +109,8 @@ const rules: Record<string, { readonly kinds: readonly Kind[]; readonly with?: r
   if: { kinds: KINDS, with: ["then", "else"] },
 };
 
+const isStep = (value: unknown): value is number => Number.isFinite(value) && Number(value) > 0;
+
 export interface Side {
   readonly tree: SchemaTree;
   readonly schemas: Conjunction;
@@ -132,7 +134,7 @@ export function diffRules(before: Side, after: Side, kind: Kind): Finding[] {
     return now
       .filter(({ print }) => !old.some((other) => other.print === print))
       .map(({ value, pointer }) => {
-        const divides = typeof value === "number" && old.some((other) => isMultipleOf(Number(other.value), value));
+        const divides = isStep(value) && old.some((other) => isStep(other.value) && isMultipleOf(other.value, value));
         return finding(divides ? "loosened" : "constraint_added", pointer, `now has ${name(value)}`);
       });
   });

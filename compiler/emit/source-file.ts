@@ -1,15 +1,14 @@
 /** Builds a TypeScript file from structures, in one pass. */
 
-import {
-  type ImportDeclarationStructure,
-  IndentationText,
-  Project,
-  type StatementStructures,
-  StructureKind,
-  type WriterFunction,
-} from "ts-morph";
+import { createRequire } from "node:module";
+import type { ImportDeclarationStructure, StatementStructures, WriterFunction } from "ts-morph";
 import { type Code, docComment } from "./code.js";
 import { HEADER } from "./header.js";
+
+// With `import`, Node would first scan the whole of TypeScript for the names that it exports.
+const { IndentationText, Project, StructureKind }: typeof import("ts-morph") = createRequire(import.meta.url)(
+  "ts-morph",
+);
 
 export type Statement = StatementStructures | string;
 
@@ -101,5 +100,17 @@ export function functionOf({
       })) ?? [],
     statements: body.map(({ text }) => text),
     ...(!overloads && { leadingTrivia: above(docs, before) }),
+  };
+}
+
+/** The signature of a function of one parameter, for a declaration file. */
+export function declaredFunction(name: Code, parameter: string, type: Code, returns: Code): StatementStructures {
+  return {
+    kind: StructureKind.Function,
+    name: name.text,
+    isExported: true,
+    hasDeclareKeyword: true,
+    parameters: [{ name: parameter, type: type.text }],
+    returnType: returns.text,
   };
 }

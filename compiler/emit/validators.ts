@@ -1,17 +1,15 @@
 /** The source of `validators.js`, before it is bundled, and its declarations. */
 import standalone from "ajv/dist/standalone/index.js";
-import { StructureKind } from "ts-morph";
 import { formatChecks } from "../check/schema-keywords.js";
 import type { EventType, Pattern, Spec } from "../ir.js";
 import * as keywords from "../support/keywords.js";
 import { createAjv, PROTO_PATTERN, toAjvSchema } from "./ajv.js";
 import { arrayCode, block, Code, joinCode, js, lines } from "./code.js";
 import type { Names } from "./names.js";
-import { printFile, typeAlias } from "./source-file.js";
+import { declaredFunction, printFile, typeAlias } from "./source-file.js";
 
 interface Validator {
   readonly event: EventType;
-
   readonly name: Code;
 }
 
@@ -98,13 +96,8 @@ export function emitValidatorDeclarations(spec: Spec, names: Names): string {
       violation,
       "Why data does not fit its schema. A validator gives undefined for data that fits.",
     ),
-    ...validatorsOf(spec, names).map(({ name }) => ({
-      kind: StructureKind.Function as const,
-      name: `validate${name.text}`,
-      isExported: true,
-      hasDeclareKeyword: true,
-      parameters: [{ name: "data", type: "unknown" }],
-      returnType: "Violation | undefined",
-    })),
+    ...validatorsOf(spec, names).map(({ name }) =>
+      declaredFunction(js`validate${name}`, "data", js`unknown`, js`Violation | undefined`),
+    ),
   ]);
 }

@@ -142,15 +142,21 @@ export function sizeOf(shape: Shape): number {
   return size;
 }
 
+/** By depth. A handler that copies the state cuts the same parts again and again. */
+const truncations = new WeakMap<Shape, Shape[]>();
+
 /** Forgets what lies more than `depth` levels down. */
 export function truncate(shape: Shape, depth: number): Shape {
   if (!shape.array && shape.objects.length === 0) return shape;
   if (depth === 0) return shape.absent ? anything : unknown;
+  const known = truncations.get(shape) ?? [];
+  truncations.set(shape, known);
   const cut = (child: Shape): Shape => truncate(child, depth - 1);
   const { array } = shape;
-  return {
+  known[depth] ??= {
     ...shape,
     array: array && { ...array, prefix: array.prefix.map(cut), item: cut(array.item) },
     objects: shape.objects.map((object) => mapObject(object, cut)),
   };
+  return known[depth];
 }

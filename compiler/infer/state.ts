@@ -112,7 +112,7 @@ export function metadataShape({ agentTypes, targetTypes }: Spec, assumption: Ass
         : record(Object.entries(fields), anything),
     );
   const party = (types: readonly string[]): Shape =>
-    extensible({ type: assumption === "stored" ? string : ofLiterals(...types), id: string }, false);
+    extensible({ type: assumption === "stored" ? string : { ...never, literals: new Set(types) }, id: string }, false);
   const target = targetTypes.length > 0 || assumption !== "declared" ? optional(party(targetTypes)) : absent;
   return extensible({ actor: party([...agentTypes, "system_agent"]), timestamp: number, target }, true);
 }

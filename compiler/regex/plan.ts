@@ -3,6 +3,7 @@ import { type AST, RegExpParser, visitRegExpAST } from "@eslint-community/regexp
 import { RE2JS } from "re2js";
 import type { Pattern } from "../ir.js";
 import { type CharNode, type CharSet, charsOf, intersect, unite } from "./char-set.js";
+import { choicesOf, mayBeEmpty, type Part } from "./emptiness.js";
 
 export type Plan =
   { readonly engine: "native" } | { readonly engine: "linear"; readonly source: string } | { readonly engine: "timed" };
@@ -47,21 +48,10 @@ function isRegular(pattern: AST.Pattern): boolean {
   return regular;
 }
 
-type Part = AST.Pattern | AST.Alternative | AST.Element;
-
-const choicesOf = (part: Part): readonly Part[] | undefined =>
-  part.type === "Pattern" || part.type === "Group" || part.type === "CapturingGroup" ? part.alternatives : undefined;
-
 function longest(part: Part): number {
   if (part.type === "Alternative") return part.elements.reduce((sum, element) => sum + longest(element), 0);
   if (part.type === "Quantifier") return part.max * Math.max(1, longest(part.element));
   return part.type === "Assertion" ? 0 : Math.max(...(choicesOf(part)?.map(longest) ?? [1]));
-}
-
-function mayBeEmpty(part: Part): boolean {
-  if (part.type === "Alternative") return part.elements.every(mayBeEmpty);
-  if (part.type === "Quantifier") return part.min === 0 || mayBeEmpty(part.element);
-  return part.type === "Assertion" || (choicesOf(part)?.some(mayBeEmpty) ?? false);
 }
 
 /** The characters that can come next at the start of `part`, when `follow` can come after it. */
