@@ -17,7 +17,10 @@ export const catalogue = {
   duplicate_key: error("An object has the same key twice.", "Remove or rename one of the two."),
   inexact_number: error("A number cannot be held without changing it.", "Write it as a string."),
   too_deep: error("Something is nested past its limit.", "Flatten it, or split it in two."),
-  too_large: error("Something has more parts than can be compiled.", "Simplify it, or split it in two."),
+  too_large: error(
+    "A list of operands, predicates or guards has over 256 elements, or a schema has about 1,000 alternatives and levels in a row.",
+    "Simplify it, or split it in two.",
+  ),
 
   wrong_type: error("A value has the wrong JSON type for its place.", "Give a value of the type that is named."),
   missing_key: error("An object lacks a key that it needs.", "Add the key."),
