@@ -1,8 +1,8 @@
 import type { CompiledModule } from "../../runtime/contract.js";
+import type { Admitted } from "../../runtime/transfer/admit.js";
 import { type Change, changesBetween } from "../changes.js";
 import { counted } from "../spec-file.js";
 import { indented, print, printable } from "../terminal.js";
-import type { Admitted } from "./admit.js";
 import { conclude, passOver } from "./pass.js";
 import { Simulation } from "./simulation.js";
 

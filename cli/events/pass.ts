@@ -1,9 +1,9 @@
 /** One pass over an event file, which reports each problem by its line as it comes to it. */
 import type { CompiledModule } from "../../runtime/contract.js";
 import { ApiError } from "../../runtime/errors.js";
+import { type Admitted, admit } from "../../runtime/transfer/admit.js";
 import { counted } from "../spec-file.js";
 import { print, printable } from "../terminal.js";
-import { type Admitted, admit } from "./admit.js";
 import { type Entry, readEventFile } from "./reader.js";
 
 interface Problem {

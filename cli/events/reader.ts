@@ -1,31 +1,20 @@
 /** The one reader of event files: JSON arrays or JSON Lines of `{key, type, data, metadata}`. */
 import { createReadStream } from "node:fs";
-import { didYouMean, quote } from "../../compiler/diagnostics/wording.js";
+import { didYouMean } from "../../compiler/diagnostics/wording.js";
+import { type GivenEvent, shapeFault } from "../../runtime/transfer/admit.js";
 import type { Fault } from "../exact-json.js";
 import { fileFailure } from "../failure.js";
 import { decodeStream } from "./decode.js";
 import { type Piece, Splitter } from "./splitter.js";
 
-/** Whether `data` and `metadata` are right is for a spec to say. */
-export interface FileEvent {
-  /** `<aggregate type>:<id>` */
-  readonly key: string;
-  readonly type: string;
-  readonly data?: unknown;
-  readonly metadata?: unknown;
-}
-
 export type Entry =
-  | { readonly line: number; readonly event: FileEvent; readonly size: number; readonly fault?: undefined }
+  | { readonly line: number; readonly event: GivenEvent; readonly size: number; readonly fault?: undefined }
   | {
       readonly line: number;
       readonly fault: Fault;
       /** The rest of the file was not read, since where its events start cannot be told. */
       readonly stopsReading: boolean;
     };
-
-/** The last two are what a server adds to the events that it gives out. */
-const KEYS = new Set(["key", "type", "data", "metadata", "stream_id", "hash"]);
 
 /** The entries in order, a chunk's worth at a time: a promise for each event would cost as much as parsing it. */
 export async function* readEvents(source: AsyncIterable<Uint8Array>): AsyncGenerator<Entry[], void> {
@@ -56,24 +45,7 @@ export async function* readEventFile(file: string): AsyncGenerator<Entry[], void
 }
 
 function entryOf({ line, column, value, size }: Piece): Entry {
-  const message = shapeFault(value);
-  if (message === undefined) return { line, event: value as unknown as FileEvent, size };
+  const message = shapeFault(value, didYouMean);
+  if (message === undefined) return { line, event: value as unknown as GivenEvent, size };
   return { line, fault: { code: "invalid_event", message, line, column }, stopsReading: false };
-}
-
-function shapeFault(value: Piece["value"]): string | undefined {
-  for (const key in value) {
-    if (KEYS.has(key)) continue;
-    const hint = didYouMean(key, KEYS) ?? 'It takes "key", "type", "data" and "metadata".';
-    return `an event has no key ${quote(key)}. ${hint}`;
-  }
-  if (typeof value.key !== "string" || !value.key.includes(":"))
-    return 'an event needs a "key" of the form "<aggregate type>:<id>"';
-  return typeof value.type === "string" ? undefined : 'an event needs a "type" that is a string';
-}
-
-/** An id may hold a colon, and an aggregate type may not. */
-export function splitKey(key: string): [type: string, id: string] {
-  const colon = key.indexOf(":");
-  return [key.slice(0, colon), key.slice(colon + 1)];
 }

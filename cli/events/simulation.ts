@@ -4,7 +4,7 @@ import { aggregateOf } from "../../runtime/engine/ids.js";
 import { isHandlerFailure } from "../../runtime/engine/replay.js";
 import { conflict } from "../../runtime/engine/transaction.js";
 import { ApiError } from "../../runtime/errors.js";
-import type { Admitted } from "./admit.js";
+import type { Admitted } from "../../runtime/transfer/admit.js";
 
 export class Simulation {
   readonly #module: CompiledModule;

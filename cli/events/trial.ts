@@ -4,11 +4,11 @@ import type { CompiledModule } from "../../runtime/contract.js";
 import { isJsonObject } from "../../runtime/engine/envelope.js";
 import { aggregateOf } from "../../runtime/engine/ids.js";
 import { ApiError } from "../../runtime/errors.js";
+import { admit } from "../../runtime/transfer/admit.js";
 import { parseJson } from "../exact-json.js";
 import { Failure } from "../failure.js";
 import { moduleOf } from "../spec-module.js";
 import { printable } from "../terminal.js";
-import { admit } from "./admit.js";
 import { Simulation } from "./simulation.js";
 
 export interface TrialFlags {

@@ -1,7 +1,7 @@
 /** The calls that scenarios make, over the connection that generated clients use. */
 import { Connection } from "../../compiler/support/connection.js";
 import { J17Error } from "../../compiler/support/errors.js";
-import { splitKey } from "../events/reader.js";
+import { splitStream } from "../../runtime/store/store.js";
 import { Failure } from "../failure.js";
 
 export interface Access {
@@ -21,7 +21,7 @@ export class Api {
   /** Gives the refusal, if there is one. */
   async write(key: string, type: string, data: unknown, metadata: unknown): Promise<J17Error | undefined> {
     try {
-      await this.#connection.call({ path: [...splitKey(key), type], body: JSON.stringify({ data, metadata }) });
+      await this.#connection.call({ path: [...splitStream(key), type], body: JSON.stringify({ data, metadata }) });
       return undefined;
     } catch (error) {
       return this.#refusal(error);
@@ -31,7 +31,7 @@ export class Api {
   /** Null for an aggregate without events. */
   async read(key: string): Promise<Record<string, unknown> | null | J17Error> {
     try {
-      return (await this.#connection.call<{ data: Record<string, unknown> }>({ path: splitKey(key) })).data;
+      return (await this.#connection.call<{ data: Record<string, unknown> }>({ path: splitStream(key) })).data;
     } catch (error) {
       const refusal = this.#refusal(error);
       return refusal.code === "aggregate_not_found" ? null : refusal;

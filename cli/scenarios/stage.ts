@@ -1,5 +1,5 @@
 /** Where scenarios are played: in this process, or on a server that others use too. */
-import { splitKey } from "../events/reader.js";
+import { splitStream } from "../../runtime/store/store.js";
 import { Failure } from "../failure.js";
 import { type CompiledFiles, compileSpec, type Sandbox, startSandbox } from "../testing/sandbox.js";
 import type { Access } from "./api.js";
@@ -37,7 +37,7 @@ export function remoteStage(environment: string, variables: NodeJS.ProcessEnv): 
   const access = accessTo(environment, variables);
   return {
     prepare: async () => async (scenario) => {
-      const fixed = keysOf(scenario).find((key) => namesIn(splitKey(key)[1]).length === 0);
+      const fixed = keysOf(scenario).find((key) => namesIn(splitStream(key)[1]).length === 0);
       return fixed === undefined ? access : { skip: `${fixed} is a fixed id, which other runs would share` };
     },
     close: async () => {},

@@ -1,7 +1,9 @@
 import type { Hono } from "hono";
+import { checkpointOperations } from "../checkpoints/operations.js";
 import { errorOperations } from "../monitoring/error-operations.js";
 import { metricsRoute } from "../monitoring/metrics-route.js";
 import type { Services } from "../services.js";
+import { transferOperations } from "../transfer/operations.js";
 import { instanceRoutes } from "./instance-routes.js";
 import { keyRoutes } from "./key-routes.js";
 import { loginRoute } from "./login.js";
@@ -19,6 +21,8 @@ export function addAdminRoutes(app: Hono, services: Services): void {
   addApiRoutes(app, services, keyRoutes(services));
   addApiRoutes(app, services, specRoutes(services));
 
+  addOperations(app, services, transferOperations(services));
+  addOperations(app, services, checkpointOperations);
   addOperations(app, services, errorOperations(services));
   addOperations(app, services, testingOperations(services));
 }

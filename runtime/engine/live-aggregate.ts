@@ -19,6 +19,9 @@ export const viewOf = (state: State, head: Head): View => ({
 /** Fewer bytes of events than this replay faster than a snapshot is worth. */
 const MIN_BYTES_BETWEEN_SNAPSHOTS = 16 * 1024;
 
+/** In events. */
+const SHORT_STREAM = 200;
+
 /**
  * One aggregate in memory. Its state runs ahead of the store by the commits that are on their way, so that writers
  * never wait for each other and many share a sync. Whoever answers from it first waits for `pending`.
@@ -140,6 +143,17 @@ export class LiveAggregate {
     if (!loaded && isSameVersion) loaded = await from(this.#checkpoint);
     if (!loaded) this.#checkpoint = undefined;
     loaded ??= await from(aggregate.snapshots ? await loadSnapshot(space, stream, aggregate.version) : undefined);
+    if (!loaded && !aggregate.snapshots) {
+      // Only a checkpoint gives this type snapshots, so looking for one is put off until the stream proves long.
+      let seen = 0;
+      const start = await replay(space, stream, aggregate, () => ++seen > SHORT_STREAM);
+      if (seen <= SHORT_STREAM) loaded = start;
+      loaded ??= await from(await loadSnapshot(space, stream, aggregate.version));
+      if (!loaded) {
+        const rest = await replayFrom(start, space, stream, aggregate);
+        loaded = rest && { ...rest, bytes: start.bytes + rest.bytes };
+      }
+    }
     loaded ??= await replay(space, stream, aggregate);
 
     this.state = loaded.state;

@@ -7,14 +7,16 @@ export interface Snapshot {
   readonly head: Head;
 }
 
-const COLLECTION = "snapshots";
+export const SNAPSHOTS = "snapshots";
 
 export function saveSnapshot(stream: string, version: string, { json, head }: Snapshot): RecordChange {
-  return { collection: COLLECTION, key: stream, value: `${JSON.stringify({ version, ...head })}\n${json}` };
+  return { collection: SNAPSHOTS, key: stream, value: `${JSON.stringify({ version, ...head })}\n${json}` };
 }
 
+export const versionOfSnapshot = (value: string): string => JSON.parse(value.slice(0, value.indexOf("\n"))).version;
+
 export async function loadSnapshot(space: Space, stream: string, version: string): Promise<Snapshot | undefined> {
-  const value = await space.record(COLLECTION, stream);
+  const value = await space.record(SNAPSHOTS, stream);
   if (value === undefined) return undefined;
   const lineEnd = value.indexOf("\n");
   const { version: madeBy, ...head }: Head & { version: string } = JSON.parse(value.slice(0, lineEnd));

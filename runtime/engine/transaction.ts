@@ -37,6 +37,8 @@ export class Transaction {
   readonly records: RecordChange[] = [];
   readonly #environment: Environment;
   readonly #held: Held[];
+  /** The events in the order in which they were appended, which the feed keeps. */
+  readonly #runs: (Append & { readonly events: StoredEvent[] })[] = [];
   readonly now: number;
 
   constructor(environment: Environment, held: Held[]) {
@@ -74,18 +76,27 @@ export class Transaction {
     if (refusal) throw new ApiError({ guard: refusal.code }, refusal.message, { event_index: index });
 
     const stored = link(live.head, JSON.stringify(event), time);
+    this.appendStored(opened, event, stored, index);
+    return stored.id;
+  }
+
+  /** Runs the handler, and no guard, of an event that has its bytes and follows the aggregate's head. */
+  appendStored(opened: Opened, event: Event, stored: StoredEvent, index?: number): void {
+    const { live, aggregate, stream } = opened;
     opened.events.push(stored);
+    const run = this.#runs.at(-1);
+    if (run?.stream === stream) run.events.push(stored);
+    else this.#runs.push({ stream, expect: live.head, events: [stored] });
     try {
-      live.state = aggregate.evolve(state, event);
+      live.state = aggregate.evolve(live.state ?? {}, event);
     } catch (error) {
       if (!isHandlerFailure(error)) throw error;
       const { operation, location, path, message } = error;
       const extras = { path, event_index: index, details: { operation, location } };
-      throw new ApiError("handler_failed", `The handler of ${opened.type}.${type} failed at ${message}`, extras);
+      throw new ApiError("handler_failed", `The handler of ${opened.type}.${event.type} failed at ${message}`, extras);
     }
     live.head = { length: live.head.length + 1, id: stored.id, hash: stored.hash };
     opened.bytes += stored.body.length;
-    return stored.id;
   }
 
   commit(): Promise<boolean> {
@@ -93,7 +104,9 @@ export class Transaction {
       const snapshot = live.grow(bytes, aggregate);
       if (snapshot) this.records.push(snapshot);
     }
-    const appends = this.opened.map(({ stream, expect, events }) => ({ stream, expect, events }));
+    const appends = this.#runs;
+    for (const { stream, expect, events } of this.opened)
+      if (events.length === 0) appends.push({ stream, expect, events });
     const committed = this.#environment.space.commit({ appends, records: this.records });
     for (const { live } of this.opened) live.follow(committed);
     return committed;

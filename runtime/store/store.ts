@@ -51,7 +51,10 @@ export interface RecordChange {
   readonly ttlMs?: number | undefined;
 }
 
-/** All of it happens, or none. It names each stream and each record at most once. */
+/**
+ * All of it happens, or none, and its events enter the feed side by side, in order. It names each record at most once.
+ * A stream that it names again must expect the head that the earlier append leaves, which the store does not check.
+ */
 export interface Commit {
   readonly appends: readonly Append[];
   readonly records: readonly RecordChange[];

@@ -149,6 +149,14 @@ export function storeContract(place) {
     unwatch();
   });
 
+  test("a commit may come back to a stream, and the feed keeps its order", async () => {
+    const first = appendOf("a:1", EMPTY_HEAD, "x");
+    const again = appendOf("a:1", first.head, "z");
+    const appends = [first, appendOf("a:2", EMPTY_HEAD, "y"), again];
+    expect([await commit(...appends), await commit(first, again)]).toEqual([true, false]);
+    expect([bodies(await space.feed(0, 9)), await space.head("a:1")]).toEqual([["x", "y", "z"], again.head]);
+  });
+
   test("spaces share nothing", async () => {
     await Promise.all([commit(appendOf("a:1", EMPTY_HEAD, "x")), change({ key: "k", value: "v" })]);
     const other = store.space("two");

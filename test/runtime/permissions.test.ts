@@ -47,6 +47,15 @@ const table = {
   "DELETE /api/keys/:id": "instance",
 
   "GET /errors/:id": "operation",
+  "GET /checkpoints": "operation",
+  "POST /checkpoints": "operation",
+  "POST /checkpoints/:id/restore": "operation",
+  "DELETE /checkpoints/:id": "operation",
+  "GET /export": "operation",
+  "POST /import": "operation",
+  "POST /import_jsonl": "operation",
+  "POST /cold_start": "operation",
+  "POST /inject": "operation",
   "POST /reset": "operation",
   "POST /settle": "operation",
 };

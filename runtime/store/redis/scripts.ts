@@ -75,12 +75,13 @@ local function check_index(index)
 end
 
 local function decide()
-  local own_appends, own_changes, holds = {}, {}, true
+  local own_appends, own_changes, checked, holds = {}, {}, {}, true
   for i = 1, number() do
     local append = { stream = key(), index = key(), name = text(), expect = text(), head = text(), count = number() }
     append.first = at + 1
     at = at + 3 * append.count
-    holds = holds and head_of(append.name, append.stream) == append.expect
+    holds = holds and (checked[append.name] or head_of(append.name, append.stream) == append.expect)
+    checked[append.name] = true
     check_index(append.index)
     own_appends[i] = append
   end

@@ -83,8 +83,12 @@ export function createWriter(database: Database): (group: readonly SpaceCommit[]
   function apply({ space: name, appends, records, drop }: SpaceCommit): boolean {
     const space = spaceRow(name);
     if (drop) return dropPart.every((statement) => statement.run(space.id).changes === 0);
+    const checked = new Set<string>();
     const holds =
-      appends.every(({ stream, expect }) => isSameHead(streamRow(space, stream).head, expect)) &&
+      appends.every(
+        ({ stream, expect }) =>
+          checked.has(stream) || (checked.add(stream) && isSameHead(streamRow(space, stream).head, expect)),
+      ) &&
       records.every(
         ({ collection, key, expect }) =>
           expect === undefined || (reader.record(name, collection, key) ?? null) === expect,
