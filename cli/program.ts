@@ -2,11 +2,16 @@ import { createRequire } from "node:module";
 import { Command, CommanderError } from "commander";
 import { addDev } from "./commands/dev.js";
 import { addEventsDryRun } from "./commands/events-dry-run.js";
+import { addEventsExport } from "./commands/events-export.js";
+import { addEventsImport } from "./commands/events-import.js";
 import { addEventsValidate } from "./commands/events-validate.js";
 import { addHandlerTest } from "./commands/handler-test.js";
 import { addInit } from "./commands/init.js";
+import { addInstances } from "./commands/instances.js";
+import { addKeys } from "./commands/keys.js";
 import { addServe } from "./commands/serve.js";
 import { addSpecCompile } from "./commands/spec-compile.js";
+import { addSpecDeploy } from "./commands/spec-deploy.js";
 import { addSpecDiff } from "./commands/spec-diff.js";
 import { addSpecValidate } from "./commands/spec-validate.js";
 import { addTest } from "./commands/test.js";
@@ -21,10 +26,11 @@ function createProgram(): Command {
     .version(version)
     .exitOverride()
     .showHelpAfterError("Add --help to see how to call it.");
-  const spec = program.command("spec").description("check and compile specs");
+  const spec = program.command("spec").description("check, compile and deploy specs");
   addSpecCompile(spec);
   addSpecValidate(spec);
   addSpecDiff(spec);
+  addSpecDeploy(spec);
   addInit(program);
   addDev(program);
   addServe(program);
@@ -33,6 +39,10 @@ function createProgram(): Command {
   const events = program.command("events").description("work with files of events");
   addEventsDryRun(events);
   addEventsValidate(events);
+  addEventsImport(events);
+  addEventsExport(events);
+  addKeys(program);
+  addInstances(program);
   forgetUnsetVariables(program);
   return program;
 }

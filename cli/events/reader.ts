@@ -36,9 +36,15 @@ export async function* readEvents(source: AsyncIterable<Uint8Array>): AsyncGener
 }
 
 /** `-` is standard input. */
-export async function* readEventFile(file: string): AsyncGenerator<Entry[], void> {
+export async function* readEventFile(file: string, onBytes?: (count: number) => void): AsyncGenerator<Entry[], void> {
+  async function* chunks(): AsyncGenerator<Uint8Array, void> {
+    for await (const chunk of file === "-" ? process.stdin : createReadStream(file)) {
+      onBytes?.(chunk.length);
+      yield chunk;
+    }
+  }
   try {
-    yield* readEvents(file === "-" ? process.stdin : createReadStream(file));
+    yield* readEvents(chunks());
   } catch (error) {
     throw error instanceof Error && "syscall" in error ? fileFailure("read", file, error) : error;
   }

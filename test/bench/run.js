@@ -2,6 +2,7 @@
 import { execFileSync } from "node:child_process";
 import { cpus } from "node:os";
 import { fileURLToPath } from "node:url";
+import { admin } from "./admin.js";
 import { compile } from "./compile.js";
 import { sqlite } from "./http.js";
 import { CLI, scratch } from "./processes.js";
@@ -9,7 +10,7 @@ import { redis } from "./redis.js";
 import { reducers } from "./reducers.js";
 import { SHOP_FILE } from "./workload.js";
 
-const benchmarks = { compile, reducers, sqlite, redis };
+const benchmarks = { compile, reducers, sqlite, redis, admin };
 const chosen = process.argv.length > 2 ? process.argv.slice(2) : Object.keys(benchmarks);
 if (!chosen.every((name) => Object.hasOwn(benchmarks, name))) {
   console.error(`The benchmarks are: ${Object.keys(benchmarks).join(", ")}`);

@@ -1,0 +1,41 @@
+import { type Command, Option } from "commander";
+import { environmentOption, integer } from "../options.js";
+import { addInstanceOptions, type InstanceFlags, instancePath } from "../remote/flags.js";
+import { remotely, Session } from "../remote/session.js";
+import { counted } from "../spec-file.js";
+
+interface Flags extends InstanceFlags {
+  readonly env: string;
+  readonly out?: string;
+  readonly after: number;
+}
+
+export function addEventsExport(events: Command): void {
+  const command = events
+    .command("export")
+    .description("write a server's events as JSON Lines, with their hashes")
+    .addOption(environmentOption("the environment to export").default("prod"))
+    // Not from variables: one that was left set would send an export astray, or cut it short.
+    .addOption(new Option("--out <file>", "write to this file, in place of standard output"))
+    .addOption(
+      new Option("--after <cursor>", "only the events after an earlier export's cursor")
+        .default(0)
+        .argParser(integer(0, Number.MAX_SAFE_INTEGER)),
+    );
+  addInstanceOptions(command).action(run);
+}
+
+async function run(flags: Flags): Promise<void> {
+  const { download } = await import("../remote/download.js");
+  const { url, instance, env, out, after, json } = flags;
+  const request = (session: Session): Promise<Response> =>
+    session.send("GET", `${instancePath(instance)}/ops/${env}/export?after=${after}`);
+  // Then stdout holds the events and nothing else.
+  if (out === undefined)
+    return void (await download(await request(await Session.open(url)), out, !json && !process.stdout.isTTY));
+  await remotely(
+    flags,
+    async (session) => ({ ok: true, ...(await download(await request(session), out, !json)) }),
+    ({ events, cursor }) => `Exported ${counted(events, "event")} to ${out}, up to cursor ${cursor}`,
+  );
+}

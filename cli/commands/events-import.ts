@@ -1,0 +1,33 @@
+import { type Command, Option } from "commander";
+import { environmentOption } from "../options.js";
+import { addInstanceOptions, type InstanceFlags, instancePath } from "../remote/flags.js";
+import { remotely } from "../remote/session.js";
+import { counted } from "../spec-file.js";
+
+interface Flags extends InstanceFlags {
+  readonly env: string;
+  readonly importId?: string;
+}
+
+export function addEventsImport(events: Command): void {
+  const command = events
+    .command("import")
+    .description("store a file of events on a server; a second run skips what the first has stored")
+    .argument("<file>", "an export, or a JSON array or JSON Lines of events; - is standard input")
+    .addOption(environmentOption("the environment to import into").default("prod"))
+    // Not from a variable: it belongs to one file.
+    .addOption(new Option("--import-id <id>", "what makes two runs one import (default: the same first event)"));
+  addInstanceOptions(command).action(run);
+}
+
+async function run(file: string, flags: Flags): Promise<void> {
+  const { upload } = await import("../remote/upload.js");
+  const { instance, env, importId, json } = flags;
+  const path = `${instancePath(instance)}/ops/${env}`;
+  await remotely(
+    flags,
+    async (session) => ({ ok: true, ...(await upload(session, { path, file, importId, showsProgress: !json })) }),
+    ({ written, skipped }) =>
+      `Imported ${counted(written, "event")} into ${instance} (${env})${skipped > 0 ? `; ${skipped} already stored` : ""}`,
+  );
+}

@@ -1,0 +1,78 @@
+import { type Command, Option } from "commander";
+import { environmentOption } from "../options.js";
+import {
+  addInstanceOptions,
+  addServerOptions,
+  type InstanceFlags,
+  instancePath,
+  type ServerFlags,
+} from "../remote/flags.js";
+import { remotely } from "../remote/session.js";
+import { table } from "../remote/table.js";
+
+type Key = Readonly<
+  Record<"id" | "name" | "scope" | "environment" | "status" | "last_used_at" | "revoke_at" | "key", string>
+>;
+
+const keyPath = (id: string): string => `/api/keys/${encodeURIComponent(id)}`;
+
+/** The key alone goes to stdout, so that a shell can capture it. */
+function showOnce({ id, scope, environment, key }: Key): string {
+  console.error(`Made the ${scope} key ${id} for ${environment}. It is shown only this once:`);
+  return key;
+}
+
+export function addKeys(program: Command): void {
+  const keys = program.command("keys").description("manage an instance's API keys");
+
+  addInstanceOptions(keys.command("list", { isDefault: true }).description("list keys, with their last use"))
+    .addOption(environmentOption("only this environment's"))
+    .action((flags: InstanceFlags & { env?: string }) =>
+      remotely(
+        flags,
+        (session) =>
+          session.call<{ data: Key[] }>(
+            "GET",
+            `${instancePath(flags.instance)}/keys${flags.env ? `?environment=${flags.env}` : ""}`,
+          ),
+        ({ data }) => table(data, ["id", "environment", "scope", "status", "last_used_at", "revoke_at", "name"]),
+      ),
+    );
+
+  addInstanceOptions(keys.command("create").description("make a key, and show it once"))
+    .argument("<name>", "what the key is for")
+    .addOption(new Option("--scope <scope>", "what it may do").choices(["read", "write"]).makeOptionMandatory())
+    .addOption(environmentOption("the environment that it reaches").default("prod"))
+    .action((name: string, flags: InstanceFlags & { env: string; scope: string }) =>
+      remotely(
+        flags,
+        (session) =>
+          session.call<Key>("POST", `${instancePath(flags.instance)}/keys`, {
+            name,
+            scope: flags.scope,
+            environment: flags.env,
+          }),
+        showOnce,
+      ),
+    );
+
+  addServerOptions(keys.command("rotate").description("revoke a key now, and make its successor"))
+    .argument("<id>", "the key's id")
+    .action((id: string, flags: ServerFlags) =>
+      remotely(flags, (session) => session.call<Key>("POST", `${keyPath(id)}/rotate`), showOnce),
+    );
+
+  addServerOptions(keys.command("revoke").description("revoke a key, now or later"))
+    .argument("<id>", "the key's id")
+    .option("--at <time>", "when, like 2030-01-31T12:00:00Z")
+    .action((id: string, flags: ServerFlags & { at?: string }) =>
+      remotely(
+        flags,
+        (session) =>
+          flags.at === undefined
+            ? session.call<Key>("DELETE", keyPath(id))
+            : session.call<Key>("POST", `${keyPath(id)}/schedule_revocation`, { revoke_at: flags.at }),
+        ({ status, revoke_at }) => (status === "revoked" ? `Revoked ${id}` : `${id} will be revoked at ${revoke_at}`),
+      ),
+    );
+}

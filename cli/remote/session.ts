@@ -1,0 +1,93 @@
+/** A signed-in admin's requests to a server. */
+import { Failure } from "../failure.js";
+import { printable } from "../terminal.js";
+import type { ServerFlags } from "./flags.js";
+
+export interface Refused {
+  readonly ok: false;
+  readonly error: string;
+  readonly code: string;
+  readonly error_id?: string;
+  readonly event_index?: number;
+  readonly details?: Record<string, unknown>;
+}
+
+/** The server's answer, or one in its form when there was none. */
+export class Refusal extends Failure {
+  readonly answer: Refused;
+
+  constructor(answer: Refused) {
+    super(printable(answer.error) + (answer.error_id ? ` (error_id ${printable(answer.error_id)})` : ""));
+    this.answer = answer;
+  }
+}
+
+export const unanswered = (error: string): Refusal => new Refusal({ ok: false, code: "no_answer", error });
+
+export class Session {
+  readonly #url: string;
+  #token = "";
+
+  private constructor(url: string) {
+    this.#url = url.replace(/\/+$/, "");
+  }
+
+  static async open(url: string): Promise<Session> {
+    if (!/^https?:\/\/[^@]+$/.test(url) || !URL.canParse(url))
+      throw new Failure(
+        "--url or J17_URL must be an address that starts with http:// or https://, with no password.",
+        2,
+      );
+    const { J17_TOKEN: token, J17_ADMIN_EMAIL: email, J17_ADMIN_PASSWORD: password } = process.env;
+    if (!token && !(email && password))
+      throw new Failure("To sign in, set J17_TOKEN, or J17_ADMIN_EMAIL and J17_ADMIN_PASSWORD.", 2);
+    if (token && !/^[\w.-]+$/.test(token.trim())) throw new Failure("J17_TOKEN is no token from POST /api/login.", 2);
+    const session = new Session(url);
+    session.#token =
+      token?.trim() || (await session.call<{ token: string }>("POST", "/api/login", { email, password })).token;
+    return session;
+  }
+
+  /** A body that is text is sent as it is. */
+  async call<Answer>(method: string, path: string, body?: object | string): Promise<Answer> {
+    const response = await this.send(method, path, body);
+    return (await this.#answerOf(response)) as Answer;
+  }
+
+  /** Gives only a response that is a success. */
+  async send(method: string, path: string, body?: object | string): Promise<Response> {
+    const response = await fetch(this.#url + path, {
+      method,
+      // Following one would hand the password to another host.
+      redirect: "manual",
+      headers: { authorization: `Bearer ${this.#token}`, ...(body && { "content-type": "application/json" }) },
+      body: typeof body === "object" ? JSON.stringify(body) : (body ?? null),
+    }).catch((error) => {
+      throw unanswered(`No answer from ${this.#url}: ${error.cause?.code ?? error.cause?.message ?? error.message}.`);
+    });
+    if (response.ok) return response;
+    throw new Refusal((await this.#answerOf(response)) as Refused);
+  }
+
+  async #answerOf(response: Response): Promise<unknown> {
+    const answer = (await response.json().catch(() => undefined)) as Partial<Refused> | undefined;
+    if (answer?.ok === response.ok) return answer;
+    throw unanswered(`${this.#url} answered ${response.status}, and not as a j17 server does.`);
+  }
+}
+
+/** Signs in, acts, and shows the result. With `--json`, a refusal too is one line on stdout. */
+export async function remotely<Answer>(
+  { url, json }: ServerFlags,
+  act: (session: Session) => Promise<Answer>,
+  describe: (answer: Answer) => string,
+): Promise<void> {
+  try {
+    const answer = await act(await Session.open(url));
+    console.log(json ? JSON.stringify(answer) : describe(answer));
+  } catch (error) {
+    if (!json || !(error instanceof Refusal)) throw error;
+    console.log(JSON.stringify(error.answer));
+    process.exitCode = 1;
+  }
+}
