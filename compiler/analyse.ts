@@ -1,11 +1,14 @@
 /** The front half of the compiler: from a spec's text to its IR, its inferred types and its diagnostics. */
+
 import { lowerSpec } from "./check/spec.js";
 import { catalogue, type DiagnosticCode, type Severity } from "./diagnostics/catalogue.js";
 import type { Diagnostic, Reporter } from "./diagnostics/reporter.js";
+import { lintGeo } from "./geo/lint.js";
 import { type Inference, inferState } from "./infer/state.js";
 import type { Aggregate, Spec } from "./ir.js";
 import { lintAggregate } from "./lint/aggregate.js";
 import { readDocument } from "./parse/file.js";
+import { type TypedProjection, typeProjection } from "./projections/lint.js";
 
 export interface CheckOptions {
   /** Treat warnings as errors. */
@@ -28,6 +31,7 @@ export interface TypedAggregate {
 export interface Program {
   readonly spec: Spec;
   readonly aggregates: readonly TypedAggregate[];
+  readonly projections: readonly TypedProjection[];
 }
 
 export function analyse(source: string | Uint8Array, options: CheckOptions): Validation & { program?: Program } {
@@ -36,11 +40,12 @@ export function analyse(source: string | Uint8Array, options: CheckOptions): Val
   const aggregates = spec?.aggregates
     .filter(({ complete }) => complete)
     .map((each) => typeAggregate(spec, each, reporter));
+  const projections = spec?.projections.map((each) => typeProjection(each, aggregates ?? [], reporter)) ?? [];
 
   const { diagnostics } = reporter;
   if (!spec || !aggregates || diagnostics.some(({ severity }) => severity === "error"))
     return { ok: false, diagnostics };
-  return { ok: true, diagnostics, program: { spec, aggregates } };
+  return { ok: true, diagnostics, program: { spec, aggregates, projections } };
 }
 
 /** Checks a spec without compiling it. */
@@ -59,5 +64,6 @@ function severityOf(code: DiagnosticCode, { strict, partial }: CheckOptions): Se
 function typeAggregate(spec: Spec, aggregate: Aggregate, reporter: Reporter): TypedAggregate {
   const types = { declared: inferState(spec, aggregate, "declared"), valid: inferState(spec, aggregate, "valid") };
   lintAggregate(spec, aggregate, types, reporter);
+  lintGeo({ aggregate, ...types }, reporter);
   return { aggregate, ...types };
 }

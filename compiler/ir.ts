@@ -1,4 +1,6 @@
 /** What a checked spec means. Every later phase reads this, and none reads the spec's JSON. */
+import type { EventGeo } from "./geo/ir.js";
+import type { Projection } from "./projections/ir.js";
 
 export type Scalar = string | number | boolean | null;
 export type Json = Scalar | Json[] | { [key: string]: Json };
@@ -16,6 +18,7 @@ export interface Spec {
   readonly targetTypes: readonly string[];
   readonly singletons: readonly string[];
   readonly actorIdPattern: Pattern | undefined;
+  readonly projections: readonly Projection[];
   /** The bare spec, without the `{"spec": …}` of a deploy body. */
   readonly source: Json;
 }
@@ -39,6 +42,7 @@ export interface EventType {
   readonly allowSkipOcc: boolean;
   readonly schema: EventSchema;
   readonly guards: readonly Guard[];
+  readonly geo: EventGeo | undefined;
   readonly handler: readonly Operation[];
   readonly span: Span;
 }

@@ -59,7 +59,51 @@ export interface CompiledEvent {
   guard?(state: State, event: Event): { readonly code: string; readonly message: string } | undefined;
 }
 
+export type Position = readonly [lng: number, lat: number];
+
+/** The outer ring, and then its holes. */
+export type Polygon = readonly (readonly Position[])[];
+
+/** Where an aggregate is. */
+export interface Place {
+  readonly point?: Position | undefined;
+  /** Its parts. */
+  readonly polygon?: readonly Polygon[] | undefined;
+}
+
+export interface CompiledGeo {
+  readonly version: string;
+  /** For each kind of place that the type has, the fields of the state that a result carries. */
+  readonly properties: { readonly [Kind in keyof Place]?: readonly string[] };
+  /** What each event type changes of the place. A member that is there but undefined is removed. */
+  readonly events: ReadonlyMap<string, (data: unknown) => Place>;
+}
+
+/** It has `ids` or `owners`. What they give is read as references, and may be anything. */
+export interface CompiledSource {
+  readonly name: string;
+  readonly type: string;
+  readonly many: boolean;
+  /** It is the aggregate that the row is for. */
+  readonly isOwn: boolean;
+  /** From the sources before it, and the row's id. */
+  ids?(sources: State, key: string): unknown;
+  /** The rows that an aggregate of the source's type belongs to. */
+  owners?(state: State): unknown;
+}
+
+/** None of its functions changes its arguments. */
+export interface CompiledProjection {
+  /** Changes whenever the same events could give another row. */
+  readonly version: string;
+  readonly forEach: string;
+  readonly columns: readonly string[];
+  readonly sources: readonly CompiledSource[];
+  select(sources: State): State;
+}
+
 export interface CompiledAggregate {
+  readonly geo?: CompiledGeo;
   /** The events that clients may write. */
   readonly events: ReadonlyMap<string, CompiledEvent>;
   readonly idPattern?: Matcher;
@@ -82,6 +126,7 @@ export interface CompiledModule {
   readonly singletons: readonly string[];
   readonly actorIdPattern?: Matcher;
   readonly aggregates: ReadonlyMap<string, CompiledAggregate>;
+  readonly projections?: ReadonlyMap<string, CompiledProjection>;
 }
 
 export interface SpecChange {
@@ -98,7 +143,13 @@ export interface Compiler {
     options: { readonly partial?: boolean },
   ): Promise<{
     readonly ok: boolean;
-    readonly diagnostics: readonly { readonly severity: string; readonly message: string }[];
+    readonly diagnostics: readonly {
+      readonly severity: string;
+      readonly code: string;
+      readonly message: string;
+      readonly pointer: string;
+      readonly hint: string;
+    }[];
     readonly files: ReadonlyMap<string, string>;
   }>;
   diff(oldSpec: unknown, newSpec: unknown): readonly SpecChange[];
@@ -114,6 +165,9 @@ export const errorCodes = {
   reserved_event_type: 400,
   skip_occ_not_allowed: 400,
   validation_failed: 400,
+  invalid_query: 400,
+  query_timeout: 400,
+  query_too_large: 400,
   unauthorized: 401,
   wrong_environment: 403,
   insufficient_scope: 403,
@@ -135,6 +189,7 @@ export const errorCodes = {
   broken_chain: 422,
   rate_limited: 429,
   replay_failed: 500,
+  projection_failed: 500,
   internal_error: 500,
   unavailable: 503,
   outcome_unknown: 503,

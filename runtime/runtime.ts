@@ -11,6 +11,7 @@ import { ENVIRONMENT_NAMES, type EnvironmentName } from "./engine/environment.js
 import { DEFAULT_CACHE_BYTES, StateCache } from "./engine/state-cache.js";
 import { ApiError, SetupError } from "./errors.js";
 import { Followers } from "./feed/followers.js";
+import { geoFeature } from "./geo/feature.js";
 import { createApp } from "./http/app.js";
 import { LiveStreams } from "./http/live.js";
 import { DEFAULT_RATE_LIMITS, RateLimiter, type RateLimits } from "./http/rate-limit.js";
@@ -18,6 +19,7 @@ import { createLogger, type Logger } from "./log.js";
 import { readModule } from "./module-loader.js";
 import { ErrorLog } from "./monitoring/error-log.js";
 import { Metrics } from "./monitoring/metrics.js";
+import { projectionsFeature } from "./projections/feature.js";
 import type { Services } from "./services.js";
 import type { Store } from "./store/store.js";
 
@@ -168,6 +170,8 @@ export async function assembleRuntime(options: RuntimeOptions): Promise<{ runtim
   registry.features.push(
     { deactivate: (environment) => live.end(environment) },
     { deactivate: (environment) => followers.stop(environment) },
+    projectionsFeature(services),
+    geoFeature(services),
   );
 
   const runtime: Runtime = {

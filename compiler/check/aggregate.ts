@@ -1,6 +1,8 @@
 import { errorCodes } from "../../runtime/contract.js";
 import type { Reporter } from "../diagnostics/reporter.js";
 import { quote } from "../diagnostics/wording.js";
+import { lowerGeo } from "../geo/check.js";
+import type { GeoTypes } from "../geo/ir.js";
 import type { Aggregate, EventType, Guard } from "../ir.js";
 import type { Member, Node } from "../parse/document.js";
 import { lowerHandler } from "./handler.js";
@@ -11,7 +13,13 @@ import { Members, readFlag, readObject, readOperands, readText } from "./reader.
 import { anyObject, lowerSchema } from "./schema.js";
 import { Scope } from "./scope.js";
 
-export function lowerAggregate(name: string, member: Member, snapshots: boolean, reporter: Reporter): Aggregate {
+export function lowerAggregate(
+  name: string,
+  member: Member,
+  snapshots: boolean,
+  geoTypes: GeoTypes,
+  reporter: Reporter,
+): Aggregate {
   const span = member.keySpan;
   checkName({ text: name, span }, "an aggregate type", reporter);
   const errorsBefore = reporter.errors;
@@ -19,7 +27,9 @@ export function lowerAggregate(name: string, member: Member, snapshots: boolean,
   const members = Members.read(reporter, member.node, `the aggregate type ${quote(name)}`, keys);
   members?.refuse(["onTombstone", "state_schema"]);
   const declared = readObject(reporter, members?.require("events"), '"events"')?.members ?? [];
-  const events = [...declared].flatMap(([event, definition]) => lowerEvent(name, event, definition, reporter) ?? []);
+  const events = [...declared].flatMap(
+    ([event, definition]) => lowerEvent(name, event, definition, geoTypes, reporter) ?? [],
+  );
   return {
     name,
     description: members?.text("description"),
@@ -31,16 +41,22 @@ export function lowerAggregate(name: string, member: Member, snapshots: boolean,
   };
 }
 
-function lowerEvent(aggregate: string, name: string, member: Member, reporter: Reporter): EventType | undefined {
+function lowerEvent(
+  aggregate: string,
+  name: string,
+  member: Member,
+  geoTypes: GeoTypes,
+  reporter: Reporter,
+): EventType | undefined {
   const span = member.keySpan;
   const title = `${aggregate}.${checkName({ text: name, span }, "an event type", reporter)}`;
   const keys = ["schema", "handler", "description", "guards", "allow_skip_occ", "implications", "geo"] as const;
   const members = Members.read(reporter, member.node, title, keys);
   if (!members) return undefined;
-  members.refuse(["implications", "geo"]);
+  members.refuse(["implications"]);
 
   const reserved = name.startsWith("_");
-  for (const key of reserved ? (["schema", "guards", "allow_skip_occ"] as const) : []) {
+  for (const key of reserved ? (["schema", "guards", "allow_skip_occ", "geo"] as const) : []) {
     const node = members.get(key);
     if (node) reporter.report(node.span, "reserved_event", `${title} is written by the system: it takes no "${key}"`);
   }
@@ -58,6 +74,7 @@ function lowerEvent(aggregate: string, name: string, member: Member, reporter: R
     allowSkipOcc: readFlag(reporter, members.get("allow_skip_occ"), '"allow_skip_occ"'),
     schema: schema ? lowerSchema(schema, reporter) : anyObject,
     guards: guards.flatMap((guard) => lowerGuard(guard, reporter) ?? []),
+    geo: lowerGeo(members.get("geo"), geoTypes, reporter),
     handler: handler ? lowerHandler(handler, reporter) : [],
     span,
   };

@@ -25,6 +25,18 @@ const rules = {
   "an agent type": [...everyName, [/^system_/, 'names that start with "system_" are reserved']],
   "a target type": everyName,
   "a singleton": [...inUrl, [/\//, 'it holds "/"'], [/^(nearby|containing)$/, "a route has that name"]],
+  "a projection": [
+    ...everyName,
+    [/^_|[^a-z\d_]/, 'it may hold only small letters, digits and, after the first, "_"'],
+    [/^sqlite_|^json_(each|tree)$/, "SQLite reserves it"],
+  ],
+  "a source": [...everyName, [/[.[\]?]|^(\*|\$entries)$/, "a path could not name it"]],
+  "a column": [
+    ...everyName,
+    [/^_(key_id|updated_at)$/i, "every table has that column"],
+    [/^\$/, 'names that start with "$" are for operators'],
+  ],
+  "a geo type": [...everyName, [/^(point|polygon)$/, "it is built in"]],
   "a guard's code": [...everyName, [/[^\w.-]/, 'it may hold only letters, digits, "_", "-" and "."']],
 } satisfies Record<string, readonly Rule[]>;
 

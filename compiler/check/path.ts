@@ -15,9 +15,10 @@ export function lowerPath(text: string, span: Span, scope: Scope, inMerge = fals
   const { root, steps, optional } = syntax;
   const path = { kind: "path", steps, optional, text: optional ? text.slice(0, -1) : text, span } as const;
   if (root === "@") return { ...path, root: "state" };
+  // In a projection, `$` itself is a variable.
+  const binding = scope.lookup(root);
+  if (binding) return { ...path, root: binding };
   if (root !== "$") {
-    const binding = scope.lookup(root);
-    if (binding) return { ...path, root: binding };
     const code = inMerge ? "unbound_merge_element" : "unbound_variable";
     const dotted = /^\$(data|metadata|key|type|id)$/.test(root)
       ? `Did you mean ${quote(`$.${text.slice(1)}`)}?`

@@ -1,7 +1,9 @@
 import type { Reporter } from "../diagnostics/reporter.js";
 import { didYouMean, quote } from "../diagnostics/wording.js";
+import { lowerGeoTypes } from "../geo/check.js";
 import type { Spec } from "../ir.js";
 import { type Node, toJson } from "../parse/document.js";
+import { literalIds, lowerProjections } from "../projections/check.js";
 import { lowerAggregate } from "./aggregate.js";
 import { checkName } from "./names.js";
 import { readIdPattern } from "./pattern.js";
@@ -16,7 +18,6 @@ export function lowerSpec(document: Node, reporter: Reporter): Spec | undefined 
     ...["modules", "projections", "geo_types", "$schema"],
   ] as const);
   if (!members) return undefined;
-  members.refuse(["projections", "geo_types"]);
   members.text("$schema");
 
   const modules = Members.read(reporter, members.get("modules"), '"modules"', ["cache", "sagas", "listeners"]);
@@ -43,14 +44,18 @@ export function lowerSpec(document: Node, reporter: Reporter): Spec | undefined 
   }
 
   const cachedNames = new Set(cached.map(({ text }) => text));
+  const geoTypes = lowerGeoTypes(members.get("geo_types"), reporter);
+  const projections = types ? lowerProjections(members.get("projections"), [...types.keys()], reporter) : [];
+
   return {
+    projections,
     aggregates: Array.from(types ?? [], ([name, member]) => {
       const snapshots = cachedNames.has(name);
-      return lowerAggregate(name, member, snapshots, reporter);
+      return lowerAggregate(name, member, snapshots, geoTypes, reporter);
     }),
     agentTypes: agents ? names("agent_types", "an agent type") : DEFAULT_AGENT_TYPES,
     targetTypes: names("target_types", "a target type"),
-    singletons: names("singletons", "a singleton"),
+    singletons: [...new Set([...names("singletons", "a singleton"), ...literalIds(projections)])],
     actorIdPattern: readIdPattern(reporter, members.get("actor_id_pattern"), '"actor_id_pattern"'),
     source: toJson(node),
   };

@@ -74,6 +74,13 @@ export const catalogue = {
     'To keep it as data without this warning, wrap it in {"$literal": …}.',
   ),
 
+  invalid_source: error(
+    "A projection's source cannot be found as it is written, or a path starts with no source.",
+    "See the forms of a source in docs/projections.md.",
+  ),
+  too_many_sources: error("A projection has more than ten sources, or includes.", "Split it in two."),
+  unknown_geo_type: error("A `geo` names a type that is neither built in nor in `geo_types`.", "Define it there."),
+
   always_fails: error("An operation cannot succeed, whatever the event and the state.", "Mend or remove it."),
   path_not_in_schema: warning("A path names a field that the schema does not declare.", "Declare it in the schema."),
   path_may_be_missing: warning(

@@ -1,7 +1,9 @@
 /** What a new spec changes for the events that were stored under an old one. A server runs this, so it needs no package. */
+
 import { type Change, change, type Severity } from "./change.js";
 import { isRespelt, mayMatchRespelt } from "./ids.js";
 import { bareSpec, canonical, isObject, memberOf, membersOf, pointerTo, textsOf } from "./json.js";
+import { idsInProjections } from "./projections.js";
 import { diffSchemas } from "./schema.js";
 
 export type { Change } from "./change.js";
@@ -30,7 +32,7 @@ export function diffSpecs(oldSpec: unknown, newSpec: unknown): Change[] {
   const compared = ["aggregate_types", "singletons", "agent_types", "target_types", "actor_id_pattern", "modules"];
   return [
     ...keysOf(types).flatMap((name) => diffAggregate(into(types, name), name)),
-    ...diffSingletons(into(spec, "singletons")),
+    ...diffSingletons(singletonsOf(spec)),
     ...diffParties(into(spec, "agent_types"), "agent type"),
     ...diffParties(into(spec, "target_types"), "target type"),
     ...diffActorIds(into(spec, "actor_id_pattern")),
@@ -91,6 +93,15 @@ function unmatched({ old, now }: Pair): { gone: string[]; added: string[] } {
   return {
     gone: [...before].filter((name) => !after.has(name)),
     added: [...after].filter((name) => !before.has(name)),
+  };
+}
+
+function singletonsOf(spec: Pair): Pair {
+  const { old, now, pointer } = into(spec, "singletons");
+  return {
+    old: [...textsOf(old), ...idsInProjections(spec.old)],
+    now: [...textsOf(now), ...idsInProjections(spec.now)],
+    pointer,
   };
 }
 

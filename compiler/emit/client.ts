@@ -1,6 +1,9 @@
 /** `client.ts`, `index.ts`, and the error codes that the client's support files are typed with. */
+
 import { errorCodes } from "../../runtime/contract.js";
+import { geoClientImports, geoClientParts } from "../geo/emit-client.js";
 import type { Aggregate, Spec } from "../ir.js";
+import { projectionClientParts } from "../projections/emit-client.js";
 import * as errors from "../support/errors.js";
 import { arrayCode, block, Code, docComment, js, lines, literal, objectCode, property, typeKey } from "./code.js";
 import type { Names } from "./names.js";
@@ -25,10 +28,11 @@ function aggregateStatements(aggregate: Aggregate, names: Names): Statement[] {
   const writers = events.map(({ name }) =>
     property(name, js`(id, data, options) => writeEvent(setup, id, ${name}, data, options)`),
   );
+  const geo = geoClientParts(aggregate, js`${stem}State`);
   return [
     typeAlias(
       js`${stem}Client`,
-      js`AggregateClient<${types}, WriteOptions> & ${block([js`write: ${block(signatures)};`])}`,
+      js`AggregateClient<${types}, WriteOptions>${geo.type} & ${block([js`write: ${block(signatures)};`])}`,
     ),
     functionOf({
       name: js`create${stem}Client`,
@@ -37,7 +41,7 @@ function aggregateStatements(aggregate: Aggregate, names: Names): Statement[] {
       body: [
         js`const validators = new Map${validators.length > 0 ? js`` : js`<string, never>`}(${arrayCode(validators)});`,
         js`const setup = { connection, actor, type: ${aggregate.name}, validators };`,
-        js`return ${objectCode([js`...aggregateClient<${types}>(setup)`, js`write: ${objectCode(writers)}`])};`,
+        js`return ${objectCode([js`...aggregateClient<${types}>(setup)`, ...geo.members, js`write: ${objectCode(writers)}`])};`,
       ],
     }),
   ];
@@ -59,7 +63,9 @@ const OPTION_TYPES = [
 const exportsOf = (keyword: Code, names: readonly string[], from: string): string =>
   js`${keyword} ${objectCode(names.map((name) => new Code(name)))} from ${from};`.text;
 
-export function emitClient({ aggregates }: Spec, names: Names): string {
+export function emitClient(spec: Spec, names: Names): string {
+  const { aggregates } = spec;
+  const projections = projectionClientParts(spec, names);
   const events = aggregates.flatMap((aggregate) => writableEvents(aggregate).map(names.of(aggregate).event));
   const stemOf = (aggregate: Aggregate): Code => names.of(aggregate).stem;
   const when = (condition: boolean, ...used: string[]): string[] => (condition ? used : []);
@@ -78,7 +84,9 @@ export function emitClient({ aggregates }: Spec, names: Names): string {
       ],
     ),
     ...imports("./support/connection.js", ["Connection"], ["ConnectionOptions"]),
+    ...geoClientImports(spec),
     ...imports("./support/live.js", ["feed"], ["FeedEvent", "FeedOptions"]),
+    ...projections.imports,
     ...imports(
       "./types.js",
       [],
@@ -89,6 +97,7 @@ export function emitClient({ aggregates }: Spec, names: Names): string {
           ["State", "Event", "NewEvent"].map((suffix) => stemOf(aggregate).text + suffix),
         ),
         ...events.map(({ text }) => `${text}Data`),
+        ...projections.rowTypes,
       ],
     ),
     ...imports(
@@ -110,6 +119,7 @@ export function emitClient({ aggregates }: Spec, names: Names): string {
       js`Client`,
       block([
         ...aggregates.map((each) => documented(each.description, js`${typeKey(each.name)}: ${stemOf(each)}Client;`)),
+        ...projections.types,
         docComment("Every event of the environment, in the order of their commits, and then each new one."),
         js`$feed<Type extends keyof EventsByType = keyof EventsByType>(
   options?: FeedOptions<Type>,
@@ -125,6 +135,7 @@ export function emitClient({ aggregates }: Spec, names: Names): string {
         js`const connection = new Connection(options);`,
         js`return ${objectCode([
           ...aggregates.map((each) => property(each.name, js`create${stemOf(each)}Client(connection, options.actor)`)),
+          ...projections.members,
           js`$feed: (feedOptions) => feed(connection, feedOptions)`,
         ])};`,
       ],

@@ -3,8 +3,10 @@
 import { createHash } from "node:crypto";
 import { MODULE_FORMAT } from "../../runtime/contract.js";
 import type { Program, TypedAggregate } from "../analyse.js";
+import { geoImports, geoMembers, withLocationCheck } from "../geo/emit-module.js";
 import { inferState } from "../infer/state.js";
 import type { EventType, Pattern } from "../ir.js";
+import { projectionMembers } from "../projections/emit-module.js";
 import { type Plan, planPattern } from "../regex/plan.js";
 import { arrayCode, block, type Code, js, lines, literal, objectCode } from "./code.js";
 import type { Names } from "./names.js";
@@ -38,6 +40,7 @@ export function moduleSources({ spec, aggregates }: Program, names: Names): Map<
 
   const functions: FunctionParts[] = [];
   const plainKeys = new Set<string>();
+  const parts = { spec, names, functions, plainKeys, versions: new Map<string, string>() };
   function aggregateEntry({ aggregate, declared }: TypedAggregate): Code {
     const stored = inferState(spec, aggregate, "stored");
     const input = { aggregate, names: names.of(aggregate), facts: stored, types: stored, plainKeys };
@@ -53,17 +56,20 @@ export function moduleSources({ spec, aggregates }: Program, names: Names): Map<
         return js`[${event.name}, ${objectCode([
           js`allowSkipOcc: ${event.allowSkipOcc}`,
           js`timeLimitAbove: ${limit === Infinity ? js`Infinity` : limit}`,
-          js`validate: validators.validate${input.names.event(event)}`,
+          js`validate: ${withLocationCheck(js`validators.validate${input.names.event(event)}`, aggregate, event, parts)}`,
           ...(guard ? [js`guard: ${guard.name}`] : []),
         ])}]`;
       });
     functions.push(...own, ...assignFunctions(input.names, declared, own));
+    const version = versionOf(reducers);
+    parts.versions.set(aggregate.name, version);
     return js`[${aggregate.name}, ${objectCode([
       js`idPattern: ${idMatcher(aggregate.idPattern)}`,
       js`snapshots: ${aggregate.snapshots}`,
-      js`version: ${versionOf(reducers)}`,
+      js`version: ${version}`,
       js`evolve: evolve${input.names.stem}`,
       js`events: new Map(${arrayCode(events)})`,
+      ...geoMembers(aggregate, parts),
     ])}]`;
   }
 
@@ -75,11 +81,13 @@ export function moduleSources({ spec, aggregates }: Program, names: Names): Map<
     js`singletons: ${arrayCode(spec.singletons.map(literal))}`,
     js`actorIdPattern: ${idMatcher(spec.actorIdPattern)}`,
     js`aggregates: new Map(${arrayCode(aggregates.map(aggregateEntry))})`,
+    ...projectionMembers(parts),
   ]);
   const patterns = patternsSource(spec, matcherOf);
   const engine = [...plans.values()].some((plan) => plan.engine === "linear") ? 'import { RE2JS } from "re2js";' : "";
   const entry = printFile([
     ...supportImports(functions),
+    ...geoImports(spec),
     'import * as validators from "./validators.js";',
     engine,
     "const matcher = (source, pattern, needsTimeLimit) => ({ source, needsTimeLimit, test: (text) => pattern.test(text) });",

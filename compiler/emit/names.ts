@@ -79,7 +79,7 @@ const RESERVED_TYPES = [
   ...Object.keys(errors),
   ...`Actor ActorType Target TargetType EventMetadata StoredEvent AnyEvent GuardCode ApiCode ErrorCode Violation Client
     ClientOptions WriteOptions BaseWriteOptions ReadOptions PageOptions CallOptions UpdateOptions FeedOptions FeedEvent
-    LiveOptions EventsByType
+    LiveOptions EventsByType ProjectionClient QueryClient NearbyClient ContainingClient WithProperties Pick
     SkipOccOption WriteResult BatchResult Snapshot AggregateClient AggregateSetup Connection ConnectionOptions
     HandlerError JsonObject Spine AsyncIterable AbortSignal ReadonlyMap`.split(/\s+/),
 ];
@@ -93,6 +93,8 @@ export interface AggregateNames {
 
 export interface Names {
   of(aggregate: Aggregate): AggregateNames;
+  /** `OrderSummaryRow`: the type of a projection's rows. */
+  row(projection: string): Code;
   /** A name for a further type. */
   claim(stem: string): Code;
 }
@@ -113,6 +115,12 @@ export function assignNames(spec: Spec): Names {
       events.set(event, new Code(namespace.claim(stem + (pascalCase(event.name) || "Event"), ["", "Data"])));
     }
   }
+  const rows = new Map(
+    spec.projections.map(({ name }) => [
+      name,
+      namespace.claim(`${/^\d/.test(name) ? "Projection" : ""}${pascalCase(name)}Row`),
+    ]),
+  );
   const named = <Key, Name>(names: ReadonlyMap<Key, Name>, key: Key): Name => {
     const name = names.get(key);
     if (name === undefined) throw new Error("This is not part of the spec that the names are for");
@@ -120,6 +128,7 @@ export function assignNames(spec: Spec): Names {
   };
   return {
     of: (aggregate) => ({ stem: new Code(named(stems, aggregate)), event: (event) => named(events, event) }),
+    row: (projection) => new Code(named(rows, projection)),
     claim: (stem) => new Code(namespace.claim(stem)),
   };
 }

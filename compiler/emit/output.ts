@@ -1,6 +1,8 @@
 /** The back half of the compiler: from a checked program to the files of its output. */
+
 import { MODULE_EXPORT, MODULE_FILE } from "../../runtime/contract.js";
 import type { Program } from "../analyse.js";
+import { hasGeo } from "../geo/emit-module.js";
 import { bundle } from "./bundle.js";
 import { emitClient, emitCodes, emitIndex } from "./client.js";
 import { HEADER } from "./header.js";
@@ -23,6 +25,11 @@ export async function emitOutput(program: Program): Promise<Map<string, string>>
     bundle("validators.ts", forApps, { format: "esm" }),
     bundle("module.ts", forRuntime, { format: "iife", globalName: "compiled" }),
   ]);
+  const support = [
+    ...COPIED_SUPPORT,
+    ...(hasGeo(spec) ? ["geo"] : []),
+    ...(spec.projections.length > 0 ? ["projections"] : []),
+  ];
   return new Map([
     ["types.ts", await emitTypes(program, names)],
     ["reducers.ts", emitReducers(program, names)],
@@ -32,7 +39,7 @@ export async function emitOutput(program: Program): Promise<Map<string, string>>
     ["index.ts", emitIndex()],
     ["openapi.json", emitOpenApi(program, names)],
     ["support/codes.ts", emitCodes(spec)],
-    ...COPIED_SUPPORT.map((name) => [`support/${name}.ts`, `${HEADER}\n${supportSource(name)}`] as const),
+    ...support.map((name) => [`support/${name}.ts`, `${HEADER}\n${supportSource(name)}`] as const),
     [MODULE_FILE, `${HEADER}\n${moduleBundle}${MODULE_EXPORT}`],
   ]);
 }

@@ -13,7 +13,7 @@ export function unionOf(members: readonly Code[]): Code {
   return flat.text.length < 80 ? flat : js`\n${lines(members.map((member) => js`| ${member}`))}`;
 }
 
-export async function emitTypes({ spec, aggregates }: Program, names: Names): Promise<string> {
+export async function emitTypes({ spec, aggregates, projections }: Program, names: Names): Promise<string> {
   const aliases = new Map<Alias, Code>();
   const print = (shape: Shape, stem: Code): Promise<Code> =>
     printType(shape, (alias) => {
@@ -72,6 +72,10 @@ export async function emitTypes({ spec, aggregates }: Program, names: Names): Pr
         aggregate.description ?? "It holds after any events, in any order.",
       ),
     );
+  }
+  for (const { projection, row } of projections) {
+    const name = names.row(projection.name);
+    statements.push(typeAlias(name, await print(row, name), projection.description ?? `A row of ${projection.name}.`));
   }
   // Printing an alias may name further ones, which this loop then reaches too.
   for (const [alias, name] of aliases) statements.push(typeAlias(name, await print(alias.shape, name)));

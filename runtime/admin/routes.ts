@@ -2,6 +2,7 @@ import type { Hono } from "hono";
 import { checkpointOperations } from "../checkpoints/operations.js";
 import { errorOperations } from "../monitoring/error-operations.js";
 import { metricsRoute } from "../monitoring/metrics-route.js";
+import { projectionAdminRoutes } from "../projections/admin-routes.js";
 import type { Services } from "../services.js";
 import { transferOperations } from "../transfer/operations.js";
 import { instanceRoutes } from "./instance-routes.js";
@@ -20,6 +21,7 @@ export function addAdminRoutes(app: Hono, services: Services): void {
   addApiRoutes(app, services, instanceRoutes(services));
   addApiRoutes(app, services, keyRoutes(services));
   addApiRoutes(app, services, specRoutes(services));
+  addApiRoutes(app, services, projectionAdminRoutes(services));
 
   addOperations(app, services, transferOperations(services));
   addOperations(app, services, checkpointOperations);

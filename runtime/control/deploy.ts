@@ -1,9 +1,11 @@
 /** Putting a new module in place. A deploy through the API and a compiled folder pass the same checks. */
+
 import type { CompiledModule, Compiler, SpecChange } from "../contract.js";
 import { sha256 } from "../engine/chain.js";
 import type { EnvironmentName } from "../engine/environment.js";
 import { ApiError } from "../errors.js";
 import { evaluateModule } from "../module-loader.js";
+import { carryOver } from "../projections/definitions.js";
 import type { Store } from "../store/store.js";
 import { type Deployment, spaceName } from "./deployments.js";
 import type { Instance } from "./instances.js";
@@ -44,22 +46,27 @@ export async function deploy({ store, registry, compiler }: DeployParts, request
       await registry.sync();
       return { version: previous.version, changes: [] };
     }
+    const carried = await carryOver(compiler, module.spec, previous?.projections);
     const next: Deployment = {
       ...(previous ?? { ...site, instance_name: instance.name, generation: 0, clock_offset_ms: 0 }),
       version: (previous?.version ?? 0) + 1,
       folder_hash: folderHash ?? previous?.folder_hash,
+      projections: carried?.definitions,
     };
     const previousSource = previous && (await registry.deployments.source(site, previous.version));
     const changes = (previousSource && compiler?.diff(JSON.parse(previousSource), JSON.parse(module.spec))) || [];
     const forced = force && environment !== "prod";
     if (!forced) {
-      refuseBreaking(changes, environment);
+      refuseBreaking(
+        changes,
+        environment === "prod" ? "It cannot be forced in prod." : "Force the deploy to make it anyway.",
+      );
       await checkHistory(store.space(spaceName(next)), await storedModule(registry, previous), module);
     }
 
     const spec = {
       source: module.spec,
-      module: request.module,
+      module: carried?.module ?? request.module,
       deployed_at: new Date().toISOString(),
       deployed_by: by ?? "serve",
       forced,
@@ -84,10 +91,9 @@ async function storedModule(
   }
 }
 
-function refuseBreaking(changes: readonly SpecChange[], environment: EnvironmentName): void {
+export function refuseBreaking(changes: readonly SpecChange[], way: string): void {
   const breaking = changes.filter(({ severity }) => severity === "breaking");
   if (breaking.length === 0) return;
-  const way = environment === "prod" ? "It cannot be forced in prod." : "Force the deploy to make it anyway.";
   const listed = breaking
     .slice(0, 5)
     .map(({ message }) => message)

@@ -19,6 +19,8 @@ export interface Deployment extends Site {
   readonly clock_offset_ms: number;
   /** Of the last compiled folder that was served, whatever has been deployed since. */
   readonly folder_hash?: string | undefined;
+  /** Those that were deployed through the API, by name. The module has them, and the source does not. */
+  readonly projections?: Readonly<Record<string, unknown>> | undefined;
 }
 
 export interface SpecVersion {

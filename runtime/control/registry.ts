@@ -7,6 +7,7 @@ import { Tail } from "../feed/tail.js";
 import type { Logger } from "../log.js";
 import type { Maybe } from "../maybe.js";
 import { evaluateModule } from "../module-loader.js";
+import { withDefinitions } from "../projections/definitions.js";
 import type { Store } from "../store/store.js";
 import { type Deployment, Deployments, sitePath, spaceName } from "./deployments.js";
 
@@ -157,7 +158,7 @@ export class Registry {
     } catch (error) {
       const source = (await this.deployments.source(deployment, deployment.version)) ?? "";
       try {
-        const compiled = await compiler?.compile(source, { partial: true });
+        const compiled = await compiler?.compile(withDefinitions(source, deployment.projections), { partial: true });
         if (compiled?.ok) return evaluateModule(compiled.files.get(MODULE_FILE) ?? "");
       } catch {}
       this.#broken.set(sitePath(deployment), messageOf(error));

@@ -2,6 +2,8 @@ import { type Context, Hono } from "hono";
 import { cors } from "hono/cors";
 import { addAdminRoutes } from "../admin/routes.js";
 import { ApiError } from "../errors.js";
+import { addGeoRoutes } from "../geo/feature.js";
+import { addProjectionRoutes } from "../projections/feature.js";
 import type { Services } from "../services.js";
 import { addDataRoutes } from "./data-routes.js";
 import { addFeedRoutes } from "./feed-routes.js";
@@ -29,6 +31,8 @@ export function createApp(services: Services): Hono {
   });
   addAdminRoutes(app, services);
   addFeedRoutes(app, guarded, live, followers);
+  addProjectionRoutes(app, guarded, services);
+  addGeoRoutes(app, guarded);
   // Last, since their paths match those of the others.
   addDataRoutes(app, guarded, live);
 

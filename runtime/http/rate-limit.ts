@@ -15,6 +15,8 @@ const scopes = {
   ip: { header: "ip", subject: "This address" },
   login: { header: "ip", subject: "Signing in from this address" },
   account: { header: "account", subject: "Signing in to this account" },
+  export: { header: "api-key", subject: "Exporting with this API key" },
+  query: { header: "api-key", subject: "SQL with this API key" },
 } as const;
 
 const WINDOW_MS = 60_000;

@@ -128,13 +128,10 @@ test.each(["_private", "$x", "a/b", "a:b", "api", "", "..", "a\nb"])("%j cannot 
 });
 
 test.each([
-  ["projections", { ...specOf({}), projections: { a: {} } }],
-  ["geo_types", { ...specOf({}), geo_types: { a: {} } }],
   ["sagas", { ...specOf({}), modules: { sagas: { a: {} } } }],
   ["listeners", { ...specOf({}), modules: { listeners: { a: {} } } }],
   ["onTombstone", specOf({ a: { events: {}, onTombstone: { actor: "cascade" } } })],
   ["implications", thingSpec({ a: { schema: {}, handler: [], implications: [{}] } })],
-  ["geo", thingSpec({ a: { schema: {}, handler: [], geo: { type: "point" } } })],
   ["wasm", thingSpec({ a: { schema: {}, handler: { wasm: "a.wasm" } } })],
 ])("%s is refused by name", (name, spec) => {
   expect(diagnosed(spec)).toMatchObject([{ code: "not_supported", marked: `"${name}"` }]);

@@ -1,6 +1,9 @@
 /** `openapi.json`: the HTTP API of a spec, in OpenAPI 3.1. */
+
 import { createHash } from "node:crypto";
 import type { Program } from "../../analyse.js";
+import { geoRoutes } from "../../geo/emit-openapi.js";
+import { projectionRoutes } from "../../projections/emit-openapi.js";
 import { MARK } from "../header.js";
 import { type Names, Namespace } from "../names.js";
 import type { JsonSchema } from "../shape-schema.js";
@@ -8,10 +11,14 @@ import { commonParameters, commonResponses, commonSchemas } from "./common.js";
 import { routesOf } from "./paths.js";
 import { Schemas } from "./schemas.js";
 
-export function emitOpenApi({ spec, aggregates }: Program, names: Names): string {
+export function emitOpenApi({ spec, aggregates, projections }: Program, names: Names): string {
   const schemas = new Schemas(commonSchemas(spec));
   const operationIds = new Namespace([]);
   const routes = aggregates.flatMap((typed) => routesOf(typed, names.of(typed.aggregate), schemas, operationIds));
+  routes.push(
+    ...spec.aggregates.flatMap((aggregate) => geoRoutes(aggregate, names, operationIds)),
+    ...projectionRoutes(projections, names, schemas, operationIds),
+  );
   const paths: Record<string, JsonSchema> = {};
   for (const { path, method, operation } of routes) paths[path] = { ...paths[path], [method]: operation };
 

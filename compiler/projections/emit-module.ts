@@ -1,0 +1,157 @@
+/** Projections as functions of `module.mjs`. Like the runtime's reducers, they assume nothing about a state. */
+import { createHash } from "node:crypto";
+import { arrayCode, block, type Code, js, lines, literal, objectCode } from "../emit/code.js";
+import { Locals, type Names, pascalCase } from "../emit/names.js";
+import { readPath } from "../emit/reducer/path.js";
+import { type Frame, withVariable } from "../emit/reducer/term.js";
+import { emitValue, nullIfMissing } from "../emit/reducer/value.js";
+import type { FunctionParts } from "../emit/source-file.js";
+import { bind } from "../infer/resolve.js";
+import { anything, never, ofArray, type Shape, unknown } from "../infer/shape.js";
+import type { Path, Spec, Value } from "../ir.js";
+import type { Projection, Source, Template, Transform } from "./ir.js";
+
+/** What the rest of the module shares with these functions. */
+export interface ModuleParts {
+  readonly spec: Spec;
+  readonly names: Names;
+  readonly functions: FunctionParts[];
+  readonly plainKeys: Set<string>;
+  /** Of each aggregate type's reducers. */
+  readonly versions: ReadonlyMap<string, string>;
+}
+
+export const versionOf = (parts: readonly unknown[]): string =>
+  createHash("sha256").update(JSON.stringify(parts)).digest("hex").slice(0, 16);
+
+/** A frame in which there is no event and no state. */
+export function bareFrame(plainKeys: Set<string>): Frame {
+  return {
+    body: {
+      locals: new Locals(),
+      eventType: never,
+      assign: js`assignFields`,
+      plainKeys,
+      idOffset: 0,
+      compared: new Set(),
+      reassigned: new Set(),
+    },
+    facts: { event: never, state: never, inElement: false, bindings: new Map(), settled: true, forgiving: false },
+    root: { code: js`undefined`, type: never },
+    owned: undefined,
+    depth: 0,
+    variables: new Map(),
+    assured: [],
+    label: "select",
+  };
+}
+
+export function declare(frame: Frame, binding: Path["root"], hint: string, shape: Shape = unknown): [Code, Frame] {
+  const code = frame.body.locals.claim(hint);
+  if (typeof binding === "string") return [code, frame];
+  return [code, withVariable(frame, binding, { code, type: anything }, bind(frame.facts, binding, shape))];
+}
+
+const orNull = (value: Value, frame: Frame): Code => nullIfMissing(emitValue(value, frame, { lenient: true })).code;
+
+function templateBody({ transforms, value }: Template, outer: Frame): Code[] {
+  let frame = outer;
+  const statements = transforms.map((transform) => {
+    const code = transformCode(transform, frame);
+    const { result, where } = transform;
+    const [name, next] = declare(frame, result, where ? "found" : "mapped", where ? unknown : ofArray(unknown));
+    frame = next;
+    return js`const ${name} = ${code};`;
+  });
+  return [...statements, js`return ${emitValue(value, frame, { lenient: true }).code};`];
+}
+
+function transformCode({ array, item, where, each }: Transform, frame: Frame): Code {
+  const items = js`itemsOf(${emitValue(array, frame, { lenient: true }).code})`;
+  const [element, inner] = declare(frame, item, where ? "match" : item.name);
+  const convert = js`(${element}) => ${block(templateBody(each, inner))}`;
+  // An optional path that is missing leaves its element out.
+  if (!where) return js`${items}.map(${convert}).filter((each) => each !== undefined)`;
+  const fields = where.map(({ name, value }) => js`[${name}, ${orNull(value, frame)}]`);
+  return js`lookUp(${items}, ${arrayCode(fields)}, ${convert})`;
+}
+
+function idsCode([first, ...rest]: readonly [Path, ...Path[]], frame: Frame): Code {
+  return rest.reduce((found, part) => {
+    const [element, inner] = declare(frame, part.root, "element");
+    return js`itemsOf(${found}).flatMap((${element}) => ${readPath(part, inner).code})`;
+  }, readPath(first, frame).code);
+}
+
+function projectionEntry(projection: Projection, { spec, names, functions, plainKeys, versions }: ModuleParts): Code {
+  const stem = names.claim(`${pascalCase(projection.name)}Projection`);
+  const bodies: Code[] = [];
+  function define(name: Code, root: Path["root"], hint: string, emit: (frame: Frame) => Code[]): Code {
+    const [parameter, frame] = declare(bareFrame(plainKeys), root, hint);
+    const body = emit(frame);
+    bodies.push(...body);
+    functions.push({ name, parameters: { [parameter.text]: js`unknown` }, returns: js`unknown`, body });
+    return name;
+  }
+
+  function referenceMember({ reference }: Source, index: number): Code {
+    switch (reference.kind) {
+      case "key":
+        return js`ids: (_, key) => key`;
+      case "literal":
+        return js`ids: () => ${reference.id}`;
+      case "path":
+        return js`ids: ${define(js`ids${index}Of${stem}`, projection.root, "sources", (frame) => [js`return ${idsCode(reference.parts, frame)};`])}`;
+      case "query":
+        return js`owners: ${define(js`owners${index}Of${stem}`, reference.field.root, "member", (frame) => [js`return ${readPath(reference.field, frame).code};`])}`;
+    }
+  }
+
+  const sources = projection.sources.map((source, index) =>
+    objectCode([
+      js`name: ${source.name}`,
+      js`type: ${source.type}`,
+      js`many: ${source.many}`,
+      js`isOwn: ${source.reference.kind === "key" && source.type === projection.forEach}`,
+      referenceMember(source, index),
+    ]),
+  );
+  const members = [
+    js`forEach: ${projection.forEach}`,
+    js`columns: ${arrayCode(projection.columns.map(literal))}`,
+    js`sources: ${arrayCode(sources)}`,
+    js`select: ${define(js`select${stem}`, projection.root, "sources", (frame) => templateBody(projection.select, frame))}`,
+  ];
+  const types = new Set([projection.forEach, ...projection.sources.map(({ type }) => type)]);
+  // The spec's forms of id decide which references lead anywhere.
+  const beneath = spec.aggregates
+    .filter(({ name }) => types.has(name))
+    .map(({ name, idPattern }) => [versions.get(name), idPattern]);
+  const version = versionOf([lines([...members, ...bodies]).text, beneath, spec.singletons.toSorted()]);
+  return js`[${projection.name}, ${objectCode([js`version: ${version}`, ...members])}]`;
+}
+
+const lookUp: FunctionParts = {
+  name: js`lookUp`,
+  parameters: { items: js`unknown[]`, fields: js`[string, unknown][]`, select: js`(match: unknown) => unknown` },
+  returns: js`unknown`,
+  body: [
+    js`const match = items.find((item) => fields.every(([key, value]) => equals(own(fieldsOf(item), key) ?? null, value)));`,
+    js`return match === undefined ? null : (select(match) ?? null);`,
+  ],
+};
+
+const assignFields: FunctionParts = {
+  name: js`assignFields`,
+  parameters: { target: js`object`, source: js`object` },
+  returns: js`object`,
+  body: [js`for (const [key, value] of Object.entries(source)) put(target, key, value);`, js`return target;`],
+};
+
+/** The module's `projections`, if it has any. */
+export function projectionMembers(parts: ModuleParts): Code[] {
+  const { projections } = parts.spec;
+  if (projections.length === 0) return [];
+  parts.functions.push(lookUp, assignFields);
+  return [js`projections: new Map(${arrayCode(projections.map((each) => projectionEntry(each, parts)))})`];
+}

@@ -1,0 +1,79 @@
+/** Checks the paths of projections against the inferred state types. */
+import type { TypedAggregate } from "../analyse.js";
+import type { Reporter } from "../diagnostics/reporter.js";
+import { bind, itemsShape } from "../infer/resolve.js";
+import { anyObject, hasValues, ofObject, type Shape } from "../infer/shape.js";
+import type { Path } from "../ir.js";
+import { lintName, lintPath } from "../lint/path.js";
+import { type Site, withFacts } from "../lint/site.js";
+import { lintValue, warnUnless } from "../lint/value.js";
+import { factsOf, rowShape, type StateOf, withElement, withResult } from "./infer.js";
+import type { Projection, Source, Template } from "./ir.js";
+
+export interface TypedProjection {
+  readonly projection: Projection;
+  readonly row: Shape;
+}
+
+export function typeProjection(
+  projection: Projection,
+  aggregates: readonly TypedAggregate[],
+  reporter: Reporter,
+): TypedProjection {
+  const statesIn =
+    (assumption: "declared" | "valid"): StateOf =>
+    (type) =>
+      aggregates.find(({ aggregate }) => aggregate.name === type)?.[assumption].state ?? anyObject;
+  const [declared, valid] = [statesIn("declared"), statesIn("valid")];
+  const site: Site = {
+    reporter: {
+      // What a projection reads is state, which no schema declares.
+      report: (span, code, ...text) =>
+        reporter.report(span, code === "path_not_in_schema" ? "state_never_written" : code, ...text),
+    },
+    event: "$.data",
+    declared: factsOf(projection, declared),
+    valid: factsOf(projection, valid),
+  };
+  for (const source of projection.sources) lintSource(source, ofObject(declared(source.type)), site);
+  lintTemplate(projection.select, site);
+  return { projection, row: rowShape(projection, declared) };
+}
+
+function startingAt({ root }: Path, shape: Shape, site: Site): Site {
+  return typeof root === "object" ? withFacts(site, (facts) => bind(facts, root, shape)) : site;
+}
+
+function lintSource({ reference, many }: Source, state: Shape, outer: Site): void {
+  if (reference.kind === "query") lintPath(reference.field, startingAt(reference.field, state, outer), false);
+  if (reference.kind !== "path") return;
+  let site = outer;
+  for (const [index, part] of reference.parts.entries()) {
+    lintPath(part, site, false);
+    const next = reference.parts[index + 1];
+    const effect = next || many ? "it names no aggregate" : 'it names no aggregate; several need "mode": "array"';
+    warnUnless(part, next ? ["array"] : many ? ["string", "object", "array"] : ["string", "object"], effect, site);
+    if (next) site = startingAt(next, itemsShape(part, site.declared), site);
+  }
+}
+
+function lintTemplate({ transforms, value }: Template, outer: Site): void {
+  let site = outer;
+  for (const transform of transforms) {
+    const { array, where = [], each } = transform;
+    lintValue(array, site, false);
+    warnUnless(array, ["array"], "it has no elements", site);
+    const element = itemsShape(array, site.declared);
+    for (const field of where) {
+      lintValue(field.value, site, false);
+      lintName(element, [field.name], field.span, site, " in these elements");
+    }
+    if (hasValues(element))
+      lintTemplate(
+        each,
+        withFacts(site, (facts) => withElement(facts, transform)),
+      );
+    site = withFacts(site, (facts) => withResult(facts, transform));
+  }
+  lintValue(value, site, false);
+}

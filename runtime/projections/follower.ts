@@ -1,0 +1,124 @@
+/**
+ * Keeps rows fresh. An event only says which rows to compute again, and they are computed from the present states. So
+ * many events cost one refresh, and a state that is newer than the event is no harm: its own event is still to come.
+ */
+import type { CompiledModule } from "../contract.js";
+import type { Environment } from "../engine/environment.js";
+import { Builds } from "../feed/builds.js";
+import type { Cursor } from "../feed/cursor.js";
+import type { Follower } from "../feed/follower.js";
+import { type FeedEvent, splitStream } from "../store/store.js";
+import { Backlog, hasBacklog } from "./backlog.js";
+import { FOLLOWER, projectionsOf } from "./feature.js";
+import { Journal, lastEntry } from "./journal.js";
+import { isIndexed, queriesOf } from "./members.js";
+import { stagesOf } from "./rebuild.js";
+import { keyOf } from "./records.js";
+import { RowWriter } from "./row-writer.js";
+
+export function projectionFollower(environment: Environment): Follower {
+  const { space } = environment;
+  // Each spell under the lease has a cursor of its own, and a failure ends the spell.
+  const spells = new WeakMap<Cursor, Spell>();
+  async function spellOf(cursor: Cursor): Promise<Spell> {
+    let spell = spells.get(cursor);
+    if (!spell) {
+      const journal = new Journal(cursor, await lastEntry(space));
+      spell = new Spell(environment, journal, await Builds.load(space, FOLLOWER));
+      await environment.syncSpec();
+      spells.set(cursor, spell);
+    }
+    return spell;
+  }
+  return {
+    name: FOLLOWER,
+    handle: async (events, cursor) => (await spellOf(cursor)).handle(events),
+    work: async (cursor) => ((await (await spellOf(cursor)).work()) ? 0 : Infinity),
+    hasDueWork: async () =>
+      (await Builds.load(space, FOLLOWER)).due(projectionsOf(environment.module)).length > 0 || hasBacklog(space),
+  };
+}
+
+class Spell {
+  readonly #environment: Environment;
+  readonly #journal: Journal;
+  readonly #builds: Builds;
+  readonly #backlog: Backlog;
+
+  constructor(environment: Environment, journal: Journal, builds: Builds) {
+    this.#environment = environment;
+    this.#journal = journal;
+    this.#builds = builds;
+    this.#backlog = new Backlog(environment.space, journal);
+  }
+
+  async handle(events: readonly FeedEvent[]): Promise<void> {
+    const { module, writer } = await this.#begin();
+    const projections = [...projectionsOf(module)];
+    const states = writer.states();
+    const stale = new Set<string>();
+    let hasLinks = false;
+
+    async function touch(stream: string, backlog: Backlog): Promise<void> {
+      const [type, id] = splitStream(stream);
+      let isRead = false;
+      for (const [name, projection] of projections) {
+        if (projection.forEach === type) stale.add(keyOf(name, id));
+        isRead ||= projection.sources.some((source) => source.type === type && !source.isOwn);
+        for (const source of queriesOf(projection).filter((each) => each.type === type)) {
+          hasLinks = true;
+          for (const owner of await writer.link(name, projection, source, id, states)) stale.add(keyOf(name, owner));
+        }
+      }
+      if (isRead) for (const key of await backlog.readersOf(stream)) stale.add(key);
+    }
+
+    await Promise.all(
+      Array.from(new Set(events.map(({ stream }) => stream)), (stream) => touch(stream, this.#backlog)),
+    );
+    // Rows find their members in the store.
+    if (hasLinks) await this.#journal.commit();
+    await this.#refresh(stale, module, writer);
+    await this.#journal.commit(events.at(-1)?.position);
+  }
+
+  /** Does one page of the backlog and one of a build, and says whether there may be more. */
+  async work(): Promise<boolean> {
+    const { module, writer } = await this.#begin();
+    const page = this.#backlog.mayHaveWork ? await this.#backlog.next() : undefined;
+    if (page) {
+      await this.#refresh(page.keys, module, writer);
+      page.done();
+      await this.#journal.commit();
+    }
+    const projections = projectionsOf(module);
+    const [name] = this.#builds.due(projections);
+    if (name === undefined) return this.#backlog.mayHaveWork;
+    const stages = stagesOf(name, projections.get(name), {
+      space: this.#environment.space,
+      journal: this.#journal,
+      writer,
+    });
+    this.#journal.add(await this.#builds.step(name, stages));
+    await this.#journal.commit();
+    return true;
+  }
+
+  /** No row is made by a definition before its build is on record. */
+  async #begin(): Promise<{ module: CompiledModule; writer: RowWriter }> {
+    const { module } = this.#environment;
+    for (const change of this.#builds.restart(projectionsOf(module))) this.#journal.add(change);
+    await this.#journal.commit();
+    return { module, writer: new RowWriter(this.#environment, module, this.#journal) };
+  }
+
+  async #refresh(keys: Iterable<string>, module: CompiledModule, writer: RowWriter): Promise<void> {
+    const rows = Array.from(keys, (key) => key.split("\t"));
+    for (const [name, projection] of projectionsOf(module)) {
+      // The build has yet to compute every row.
+      if (!isIndexed(projection, this.#builds.get(name))) continue;
+      const ids = rows.flatMap(([owner, id = ""]) => (owner === name ? [id] : []));
+      await writer.refresh(name, projection, ids);
+    }
+  }
+}
