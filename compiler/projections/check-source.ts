@@ -85,12 +85,11 @@ function lowerElementPath(rest: string, span: Span, name: string, scope: Scope):
 
 function lowerQuery(text: string, span: Span, { scope, isKey }: SourceContext): Reference | undefined {
   const [field = "", key = "", more] = text.split("=").map((side) => side.trim());
-  if (more !== undefined || !isKey(key) || !/^[^\s$@<>!]+$/.test(field)) {
+  if (more !== undefined || !isKey(key) || !/^[^\s$@<>![\]?]+$/.test(field) || field.split(".").includes("")) {
     const hint = 'Compare one field with the id of the row, like "customer_id = $key".';
     return scope.reporter.report(span, "invalid_source", `${quote(text)} is no query`, hint);
   }
-  const path = lowerElementPath(`.${field}`, span, "its state", scope);
-  return path && { kind: "query", field: path };
+  return { kind: "query", keys: field.split(".") };
 }
 
 export function lowerInclude(name: string, node: Node, { scope, types }: SourceContext): Source | undefined {

@@ -8,7 +8,7 @@ import { emitValue, nullIfMissing } from "../emit/reducer/value.js";
 import type { FunctionParts } from "../emit/source-file.js";
 import { bind } from "../infer/resolve.js";
 import { anything, never, ofArray, type Shape, unknown } from "../infer/shape.js";
-import type { Path, Spec, Value } from "../ir.js";
+import type { Path, Spec, Step, Value } from "../ir.js";
 import type { Projection, Source, Template, Transform } from "./ir.js";
 
 /** What the rest of the module shares with these functions. */
@@ -94,16 +94,22 @@ function projectionEntry(projection: Projection, { spec, names, functions, plain
     return name;
   }
 
-  function referenceMember({ reference }: Source, index: number): Code {
+  const reader = (name: Code, root: Path["root"], hint: string, parts: readonly [Path, ...Path[]]): Code =>
+    define(name, root, hint, (frame) => [js`return ${idsCode(parts, frame)};`]);
+
+  function referenceMember({ reference, span }: Source, index: number): Code {
     switch (reference.kind) {
       case "key":
         return js`ids: (_, key) => key`;
       case "literal":
         return js`ids: () => ${reference.id}`;
       case "path":
-        return js`ids: ${define(js`ids${index}Of${stem}`, projection.root, "sources", (frame) => [js`return ${idsCode(reference.parts, frame)};`])}`;
-      case "query":
-        return js`owners: ${define(js`owners${index}Of${stem}`, reference.field.root, "member", (frame) => [js`return ${readPath(reference.field, frame).code};`])}`;
+        return js`ids: ${reader(js`ids${index}Of${stem}`, projection.root, "sources", reference.parts)}`;
+      case "query": {
+        const steps = reference.keys.map((name): Step => ({ kind: "field", name }));
+        const path: Path = { kind: "path", root: { name: "member" }, steps, optional: true, text: "", span };
+        return js`owners: ${reader(js`owners${index}Of${stem}`, path.root, "member", [path])}`;
+      }
     }
   }
 

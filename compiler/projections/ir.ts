@@ -28,8 +28,8 @@ export type Reference =
   | { readonly kind: "literal"; readonly id: string }
   /** A path, cut at each `[*]`. Every part after the first starts at an element of the part before it. */
   | { readonly kind: "path"; readonly parts: readonly [Path, ...Path[]] }
-  /** Those whose state holds the row's id at this path. */
-  | { readonly kind: "query"; readonly field: Path };
+  /** Those whose state holds the row's id under these keys. */
+  | { readonly kind: "query"; readonly keys: readonly string[] };
 
 /** A Tick value. Each `$map` and `$lookup` in it is computed first, and the value reads it from a variable. */
 export interface Template {

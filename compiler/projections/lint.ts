@@ -44,8 +44,8 @@ function startingAt({ root }: Path, shape: Shape, site: Site): Site {
   return typeof root === "object" ? withFacts(site, (facts) => bind(facts, root, shape)) : site;
 }
 
-function lintSource({ reference, many }: Source, state: Shape, outer: Site): void {
-  if (reference.kind === "query") lintPath(reference.field, startingAt(reference.field, state, outer), false);
+function lintSource({ type, reference, many, span }: Source, state: Shape, outer: Site): void {
+  if (reference.kind === "query") lintName(state, reference.keys, span, outer, ` in ${type}`);
   if (reference.kind !== "path") return;
   let site = outer;
   for (const [index, part] of reference.parts.entries()) {

@@ -2,7 +2,7 @@
 // With `j17 dev examples/invoicing/spec.json` running:  J17_API_KEY=<its key> npx tsx examples/invoicing/app.ts
 import { createClient, RefusedError } from "../../generated/invoicing/index.js";
 
-const { invoice } = createClient({
+const { invoice, customer, $projections } = createClient({
   url: process.env.J17_URL ?? "http://127.0.0.1:1717",
   apiKey: process.env.J17_API_KEY ?? "",
   actor: { type: "user", id: crypto.randomUUID() },
@@ -10,15 +10,26 @@ const { invoice } = createClient({
 
 const euros = (cents = 0): string => (cents / 100).toLocaleString("en", { style: "currency", currency: "EUR" });
 
+const acme = crypto.randomUUID();
+await customer.write.was_registered(acme, { name: "Acme", office: { lat: 52.5163, lng: 13.3777 } });
+
 const number = `INV-${Date.now()}`;
 await invoice.batch(number, [
-  { type: "was_drafted", data: { customer: "Acme", currency: "EUR", tax_percent: 19 } },
+  { type: "was_drafted", data: { customer: "Acme", customer_id: acme, currency: "EUR", tax_percent: 19 } },
   { type: "had_line_set", data: { description: "Design", quantity: 2.5, unit_cents: 8999 } },
   { type: "had_line_set", data: { description: "Hosting", quantity: 3, unit_cents: 1250 } },
   { type: "was_issued", data: { due_on: "2030-01-31" } },
 ]);
 const issued = (await invoice.get(number))?.data;
 console.log(`${euros(issued?.net_cents)} and ${euros(issued?.tax_cents)} tax make ${euros(issued?.total_cents)}.`);
+
+// On the way through Berlin: who is within walking distance, and what do they owe?
+for (const { id, distance, properties } of await customer.nearby({ lat: 52.5251, lng: 13.3694, radius: 2000 })) {
+  const account = await $projections.account.get(id, { synchronous: true });
+  console.log(
+    `${properties.name} is ${Math.round(distance)} m away, and owes ${euros(account?.data.owed_cents ?? 0)}.`,
+  );
+}
 
 // The bank reports one transfer twice.
 const statement = [

@@ -2,10 +2,11 @@
 // With `j17 dev examples/task-board/spec.json` running:  J17_API_KEY=<its key> npx tsx examples/task-board/app.ts
 import { createClient, RefusedError } from "../../generated/task-board/index.js";
 
-const { board } = createClient({
+const me = crypto.randomUUID();
+const { board, member, $projections } = createClient({
   url: process.env.J17_URL ?? "http://127.0.0.1:1717",
   apiKey: process.env.J17_API_KEY ?? "",
-  actor: { type: "user", id: crypto.randomUUID() },
+  actor: { type: "user", id: me },
 });
 
 const id = crypto.randomUUID();
@@ -29,6 +30,12 @@ await Promise.all([1, 2, 3].map(start));
 
 const doing = (await board.get(id))?.data.doing ?? [];
 console.log(`${doing.length} cards are under way.`);
+
+// One read joins the cards with the names of their owners.
+await member.write.was_named(me, { name: "Dana" });
+const standup = await $projections.standup.get(id, { synchronous: true });
+console.log(`They belong to ${standup?.data.under_way.map(({ owner }) => owner).join(" and ")}.`);
+
 await board.batch(
   id,
   doing.map(({ number }) => ({ type: "had_card_finished", data: { number } })),

@@ -8,9 +8,16 @@ import {
   type WriteResult,
 } from "./support/aggregate-client.js";
 import { Connection, type ConnectionOptions } from "./support/connection.js";
+import { nearbyClient, type NearbyClient, type WithProperties } from "./support/geo.js";
 import { feed, type FeedEvent, type FeedOptions } from "./support/live.js";
+import { projectionClient, queryClient, type ProjectionClient, type QueryClient } from "./support/projections.js";
 import type {
+  AccountRow,
   Actor,
+  CustomerEvent,
+  CustomerNewEvent,
+  CustomerState,
+  CustomerWasRegisteredData,
   InvoiceEvent,
   InvoiceHadLineRemovedData,
   InvoiceHadLineSetData,
@@ -23,6 +30,7 @@ import type {
   Target,
 } from "./types.js";
 import {
+  validateCustomerWasRegistered,
   validateInvoiceHadLineRemoved,
   validateInvoiceHadLineSet,
   validateInvoiceHadPaymentRecorded,
@@ -64,11 +72,18 @@ export type WriteOptions = BaseWriteOptions<Actor, Target>;
 
 export type EventsByType = {
     invoice: InvoiceEvent;
+    customer: CustomerEvent;
   };
 
 export type Client = {
     /** A bill, from draft to payment. Its id is its number. Amounts are whole cents, so sums are exact. */
     invoice: InvoiceClient;
+    /** A firm that is billed. */
+    customer: CustomerClient;
+    $projections: QueryClient & {
+      /** A customer with the invoices that name it. */
+      account: ProjectionClient<AccountRow>;
+    };
     /** Every event of the environment, in the order of their commits, and then each new one. */
     $feed<Type extends keyof EventsByType = keyof EventsByType>(
       options?: FeedOptions<Type>,
@@ -79,6 +94,11 @@ export function createClient(options: ClientOptions): Client {
   const connection = new Connection(options);
   return {
     invoice: createInvoiceClient(connection, options.actor),
+    customer: createCustomerClient(connection, options.actor),
+    $projections: {
+      ...queryClient(connection),
+      account: projectionClient(connection, "account"),
+    },
     $feed: (feedOptions) => feed(connection, feedOptions),
   };
 }
@@ -115,6 +135,24 @@ function createInvoiceClient(connection: Connection, actor: Actor | undefined): 
       was_issued: (id, data, options) => writeEvent(setup, id, "was_issued", data, options),
       had_payment_recorded: (id, data, options) => writeEvent(setup, id, "had_payment_recorded", data, options),
       was_voided: (id, data, options) => writeEvent(setup, id, "was_voided", data, options),
+    },
+  };
+}
+
+export type CustomerClient = AggregateClient<CustomerState, CustomerEvent, CustomerNewEvent, WriteOptions> & NearbyClient<WithProperties<CustomerState, "name">> & {
+    write: {
+      was_registered: (id: string, data: CustomerWasRegisteredData, options?: WriteOptions) => Promise<WriteResult>;
+    };
+  };
+
+function createCustomerClient(connection: Connection, actor: Actor | undefined): CustomerClient {
+  const validators = new Map([["was_registered", validateCustomerWasRegistered]]);
+  const setup = { connection, actor, type: "customer", validators };
+  return {
+    ...aggregateClient<CustomerState, CustomerEvent, CustomerNewEvent>(setup),
+    ...nearbyClient<WithProperties<CustomerState, "name">>(setup),
+    write: {
+      was_registered: (id, data, options) => writeEvent(setup, id, "was_registered", data, options),
     },
   };
 }

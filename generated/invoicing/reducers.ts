@@ -3,6 +3,9 @@
 import { concat, finite, round, skipIfReserved } from "./support/checks.js";
 import { detach, fieldsOf, put, type JsonObject, type Spine } from "./support/values.js";
 import type {
+  CustomerEvent,
+  CustomerState,
+  CustomerWasRegistered,
   InvoiceEvent,
   InvoiceHadLineRemoved,
   InvoiceHadLineSet,
@@ -134,6 +137,7 @@ function assignInvoiceFields<Result>(target: JsonObject, source: object): Result
       case "cents": target.cents = value; break;
       case "reference": target.reference = value; break;
       case "customer": target.customer = value; break;
+      case "customer_id": target.customer_id = value; break;
       case "currency": target.currency = value; break;
       case "tax_percent": target.tax_percent = value; break;
       case "title": target.title = value; break;
@@ -148,6 +152,64 @@ function assignInvoiceFields<Result>(target: JsonObject, source: object): Result
       case "due_on": target.due_on = value; break;
       case "payments": target.payments = value; break;
       case "void_reason": target.void_reason = value; break;
+      default: put(target, key, value);
+    }
+  }
+
+  return target as Result;
+}
+
+/** The state before the first event, and while a handler is at work. */
+type CustomerDraft = Partial<CustomerState>;
+
+/** customer.was_registered */
+function applyCustomerWasRegistered(state: CustomerDraft, event: CustomerWasRegistered): CustomerDraft {
+  assignCustomerFields(state, event.data);
+  return state;
+}
+
+/** Applies one event, in place. */
+function evolveCustomer(state: CustomerDraft, event: CustomerEvent): CustomerState {
+  const { timestamp } = event.metadata;
+  const createdAt = state.created_at ?? timestamp;
+  switch (event.type) {
+    case "was_registered":
+      state = applyCustomerWasRegistered(state, event);
+      break;
+    default:
+      skipIfReserved(event);
+  }
+
+  state.created_at = createdAt;
+  state.updated_at = timestamp;
+  return state as CustomerState;
+}
+
+/** The state after one more event. Neither argument is changed, and the result shares what stayed the same. */
+export function reduceCustomer(state: Partial<CustomerState> | null | undefined, event: CustomerEvent): CustomerState {
+  return evolveCustomer(detach(state ?? {}), event);
+}
+
+/** The state after these events, or null if there are none. No event is changed. */
+export function replayCustomer(events: readonly [CustomerEvent, ...CustomerEvent[]]): CustomerState;
+export function replayCustomer(events: Iterable<CustomerEvent>): CustomerState | null;
+export function replayCustomer(events: Iterable<CustomerEvent>): CustomerState | null {
+  let state: CustomerState | null = null;
+  for (const event of events) state = evolveCustomer(state ?? {}, event);
+  return state;
+}
+
+/** `Object.assign`, with a case for each key of the state, which makes it several times faster. */
+function assignCustomerFields<Result>(target: JsonObject, source: object): Result {
+  for (const key in source) {
+    const value = (source as JsonObject)[key];
+    switch (key) {
+      case "lat": target.lat = value; break;
+      case "lng": target.lng = value; break;
+      case "name": target.name = value; break;
+      case "office": target.office = value; break;
+      case "created_at": target.created_at = value; break;
+      case "updated_at": target.updated_at = value; break;
       default: put(target, key, value);
     }
   }

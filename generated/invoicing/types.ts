@@ -33,6 +33,7 @@ export type StoredEvent<Type, Data> = {
 
 export type InvoiceWasDraftedData = {
     customer: string;
+    customer_id?: string;
     currency: "EUR" | "GBP" | "USD";
     tax_percent: number;
   };
@@ -99,6 +100,7 @@ export type InvoiceNewEvent =
 /** A bill, from draft to payment. Its id is its number. Amounts are whole cents, so sums are exact. */
 export type InvoiceState = {
     customer?: string;
+    customer_id?: string;
     currency?: "EUR" | "GBP" | "USD";
     tax_percent?: number;
     title?: string;
@@ -122,4 +124,41 @@ export type InvoiceState = {
       cents: number;
     }[];
     void_reason?: string;
+  };
+
+export type CustomerWasRegisteredData = {
+    name: string;
+    office: {
+      lat: number;
+      lng: number;
+    };
+  };
+
+/** customer.was_registered */
+export type CustomerWasRegistered = StoredEvent<"was_registered", CustomerWasRegisteredData>;
+
+export type CustomerEvent = CustomerWasRegistered;
+
+/** An event to write in a batch. */
+export type CustomerNewEvent = { type: "was_registered"; data: CustomerWasRegisteredData };
+
+/** A firm that is billed. */
+export type CustomerState = {
+    name: string;
+    office: {
+      lat: number;
+      lng: number;
+    };
+    created_at: number;
+    updated_at: number;
+  };
+
+/** A customer with the invoices that name it. */
+export type AccountRow = {
+    name: string;
+    invoices: {
+      number: string;
+      status: "draft" | "issued" | "paid" | "void" | null;
+    }[];
+    owed_cents: number | null;
   };

@@ -24,3 +24,5 @@ export declare function validateInvoiceWasIssued(data: unknown): Violation | und
 export declare function validateInvoiceHadPaymentRecorded(data: unknown): Violation | undefined;
 
 export declare function validateInvoiceWasVoided(data: unknown): Violation | undefined;
+
+export declare function validateCustomerWasRegistered(data: unknown): Violation | undefined;

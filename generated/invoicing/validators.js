@@ -119,6 +119,9 @@ function hasMinLength(text, least) {
 }
 
 // j17:support/formats.ts
+function isUuid(text) {
+  return /^[\da-f]{8}(?:-[\da-f]{4}){3}-[\da-f]{12}$/i.test(text);
+}
 function isDate(text) {
   if (!/^\d{4}-\d\d-\d\d$/.test(text)) return false;
   const [year = 0, month = 0, day = 0] = text.split("-").map(Number);
@@ -142,7 +145,7 @@ function validate0(data, { instancePath = "", parentData, parentDataProperty, ro
       } else {
         const _errs1 = errors;
         for (const key0 in data) {
-          if (!(key0 === "customer" || key0 === "currency" || key0 === "tax_percent")) {
+          if (!(key0 === "customer" || key0 === "customer_id" || key0 === "currency" || key0 === "tax_percent")) {
             validate0.errors = [{ instancePath, schemaPath: "#/additionalProperties", keyword: "additionalProperties", params: { additionalProperty: key0 } }];
             return false;
             break;
@@ -168,39 +171,59 @@ function validate0(data, { instancePath = "", parentData, parentDataProperty, ro
             var valid0 = true;
           }
           if (valid0) {
-            if (data.currency !== void 0) {
+            if (data.customer_id !== void 0) {
+              let data1 = data.customer_id;
               const _errs4 = errors;
-              if (!includes(obj0, data.currency)) {
-                validate0.errors = [{ instancePath: instancePath + "/currency", schemaPath: "#/properties/currency/enum", keyword: "enum", params: { expected: obj0 } }];
-                return false;
+              if (errors === _errs4) {
+                if (typeof data1 === "string") {
+                  if (!isUuid(data1)) {
+                    validate0.errors = [{ instancePath: instancePath + "/customer_id", schemaPath: "#/properties/customer_id/format", keyword: "format", params: { expected: "uuid" } }];
+                    return false;
+                  }
+                } else {
+                  validate0.errors = [{ instancePath: instancePath + "/customer_id", schemaPath: "#/properties/customer_id/type", keyword: "type", params: { type: "string" } }];
+                  return false;
+                }
               }
               var valid0 = _errs4 === errors;
             } else {
               var valid0 = true;
             }
             if (valid0) {
-              if (data.tax_percent !== void 0) {
-                let data2 = data.tax_percent;
-                const _errs5 = errors;
-                if (errors === _errs5) {
-                  if (typeof data2 == "number" && isFinite(data2)) {
-                    if (data2 > 100 || isNaN(data2)) {
-                      validate0.errors = [{ instancePath: instancePath + "/tax_percent", schemaPath: "#/properties/tax_percent/maximum", keyword: "maximum", params: { comparison: "<=", limit: 100 } }];
-                      return false;
-                    } else {
-                      if (data2 < 0 || isNaN(data2)) {
-                        validate0.errors = [{ instancePath: instancePath + "/tax_percent", schemaPath: "#/properties/tax_percent/minimum", keyword: "minimum", params: { comparison: ">=", limit: 0 } }];
-                        return false;
-                      }
-                    }
-                  } else {
-                    validate0.errors = [{ instancePath: instancePath + "/tax_percent", schemaPath: "#/properties/tax_percent/type", keyword: "type", params: { type: "number" } }];
-                    return false;
-                  }
+              if (data.currency !== void 0) {
+                const _errs6 = errors;
+                if (!includes(obj0, data.currency)) {
+                  validate0.errors = [{ instancePath: instancePath + "/currency", schemaPath: "#/properties/currency/enum", keyword: "enum", params: { expected: obj0 } }];
+                  return false;
                 }
-                var valid0 = _errs5 === errors;
+                var valid0 = _errs6 === errors;
               } else {
                 var valid0 = true;
+              }
+              if (valid0) {
+                if (data.tax_percent !== void 0) {
+                  let data3 = data.tax_percent;
+                  const _errs7 = errors;
+                  if (errors === _errs7) {
+                    if (typeof data3 == "number" && isFinite(data3)) {
+                      if (data3 > 100 || isNaN(data3)) {
+                        validate0.errors = [{ instancePath: instancePath + "/tax_percent", schemaPath: "#/properties/tax_percent/maximum", keyword: "maximum", params: { comparison: "<=", limit: 100 } }];
+                        return false;
+                      } else {
+                        if (data3 < 0 || isNaN(data3)) {
+                          validate0.errors = [{ instancePath: instancePath + "/tax_percent", schemaPath: "#/properties/tax_percent/minimum", keyword: "minimum", params: { comparison: ">=", limit: 0 } }];
+                          return false;
+                        }
+                      }
+                    } else {
+                      validate0.errors = [{ instancePath: instancePath + "/tax_percent", schemaPath: "#/properties/tax_percent/type", keyword: "type", params: { type: "number" } }];
+                      return false;
+                    }
+                  }
+                  var valid0 = _errs7 === errors;
+                } else {
+                  var valid0 = true;
+                }
               }
             }
           }
@@ -503,6 +526,110 @@ function validate5(data, { instancePath = "", parentData, parentDataProperty, ro
   validate5.errors = vErrors;
   return errors === 0;
 }
+var schema_6 = validate6;
+function validate6(data, { instancePath = "", parentData, parentDataProperty, rootData = data } = {}) {
+  let vErrors = null;
+  let errors = 0;
+  if (errors === 0) {
+    if (data && typeof data == "object" && !Array.isArray(data)) {
+      let missing0;
+      if (data.name === void 0 && (missing0 = "name") || data.office === void 0 && (missing0 = "office")) {
+        validate6.errors = [{ instancePath, schemaPath: "#/required", keyword: "required", params: { missingProperty: missing0 } }];
+        return false;
+      } else {
+        const _errs1 = errors;
+        for (const key0 in data) {
+          if (!(key0 === "name" || key0 === "office")) {
+            validate6.errors = [{ instancePath, schemaPath: "#/additionalProperties", keyword: "additionalProperties", params: { additionalProperty: key0 } }];
+            return false;
+            break;
+          }
+        }
+        if (_errs1 === errors) {
+          if (data.name !== void 0) {
+            let data0 = data.name;
+            const _errs2 = errors;
+            if (errors === _errs2) {
+              if (typeof data0 === "string") {
+                if (!hasMinLength(data0, 1)) {
+                  validate6.errors = [{ instancePath: instancePath + "/name", schemaPath: "#/properties/name/minLength", keyword: "minLength", params: { expected: 1 } }];
+                  return false;
+                }
+              } else {
+                validate6.errors = [{ instancePath: instancePath + "/name", schemaPath: "#/properties/name/type", keyword: "type", params: { type: "string" } }];
+                return false;
+              }
+            }
+            var valid0 = _errs2 === errors;
+          } else {
+            var valid0 = true;
+          }
+          if (valid0) {
+            if (data.office !== void 0) {
+              let data1 = data.office;
+              const _errs4 = errors;
+              if (errors === _errs4) {
+                if (data1 && typeof data1 == "object" && !Array.isArray(data1)) {
+                  let missing1;
+                  if (data1.lat === void 0 && (missing1 = "lat") || data1.lng === void 0 && (missing1 = "lng")) {
+                    validate6.errors = [{ instancePath: instancePath + "/office", schemaPath: "#/properties/office/required", keyword: "required", params: { missingProperty: missing1 } }];
+                    return false;
+                  } else {
+                    const _errs6 = errors;
+                    for (const key1 in data1) {
+                      if (!(key1 === "lat" || key1 === "lng")) {
+                        validate6.errors = [{ instancePath: instancePath + "/office", schemaPath: "#/properties/office/additionalProperties", keyword: "additionalProperties", params: { additionalProperty: key1 } }];
+                        return false;
+                        break;
+                      }
+                    }
+                    if (_errs6 === errors) {
+                      if (data1.lat !== void 0) {
+                        let data2 = data1.lat;
+                        const _errs7 = errors;
+                        if (!(typeof data2 == "number" && isFinite(data2))) {
+                          validate6.errors = [{ instancePath: instancePath + "/office/lat", schemaPath: "#/properties/office/properties/lat/type", keyword: "type", params: { type: "number" } }];
+                          return false;
+                        }
+                        var valid1 = _errs7 === errors;
+                      } else {
+                        var valid1 = true;
+                      }
+                      if (valid1) {
+                        if (data1.lng !== void 0) {
+                          let data3 = data1.lng;
+                          const _errs9 = errors;
+                          if (!(typeof data3 == "number" && isFinite(data3))) {
+                            validate6.errors = [{ instancePath: instancePath + "/office/lng", schemaPath: "#/properties/office/properties/lng/type", keyword: "type", params: { type: "number" } }];
+                            return false;
+                          }
+                          var valid1 = _errs9 === errors;
+                        } else {
+                          var valid1 = true;
+                        }
+                      }
+                    }
+                  }
+                } else {
+                  validate6.errors = [{ instancePath: instancePath + "/office", schemaPath: "#/properties/office/type", keyword: "type", params: { type: "object" } }];
+                  return false;
+                }
+              }
+              var valid0 = _errs4 === errors;
+            } else {
+              var valid0 = true;
+            }
+          }
+        }
+      }
+    } else {
+      validate6.errors = [{ instancePath, schemaPath: "#/type", keyword: "type", params: { type: "object" } }];
+      return false;
+    }
+  }
+  validate6.errors = vErrors;
+  return errors === 0;
+}
 
 // j17:validators.ts
 function validateInvoiceWasDrafted(data) {
@@ -523,7 +650,11 @@ function validateInvoiceHadPaymentRecorded(data) {
 function validateInvoiceWasVoided(data) {
   return check(schema_5, data);
 }
+function validateCustomerWasRegistered(data) {
+  return check(schema_6, data);
+}
 export {
+  validateCustomerWasRegistered,
   validateInvoiceHadLineRemoved,
   validateInvoiceHadLineSet,
   validateInvoiceHadPaymentRecorded,

@@ -9,6 +9,7 @@ import {
 } from "./support/aggregate-client.js";
 import { Connection, type ConnectionOptions } from "./support/connection.js";
 import { feed, type FeedEvent, type FeedOptions } from "./support/live.js";
+import { projectionClient, queryClient, type ProjectionClient, type QueryClient } from "./support/projections.js";
 import type {
   Actor,
   BoardEvent,
@@ -19,6 +20,11 @@ import type {
   BoardNewEvent,
   BoardState,
   BoardWasCreatedData,
+  MemberEvent,
+  MemberNewEvent,
+  MemberState,
+  MemberWasNamedData,
+  StandupRow,
   Target,
 } from "./types.js";
 import {
@@ -27,6 +33,7 @@ import {
   validateBoardHadCardStarted,
   validateBoardHadMemberAdded,
   validateBoardWasCreated,
+  validateMemberWasNamed,
 } from "./validators.js";
 
 export type {
@@ -62,11 +69,18 @@ export type WriteOptions = BaseWriteOptions<Actor, Target>;
 
 export type EventsByType = {
     board: BoardEvent;
+    member: MemberEvent;
   };
 
 export type Client = {
     /** A team's cards. They live in one aggregate, so that the limit on work in progress always holds. */
     board: BoardClient;
+    /** Someone who works on boards. Its id is the one that they act under. */
+    member: MemberClient;
+    $projections: QueryClient & {
+      /** Who is working on what. A member's new name reaches every board that shows it. */
+      standup: ProjectionClient<StandupRow>;
+    };
     /** Every event of the environment, in the order of their commits, and then each new one. */
     $feed<Type extends keyof EventsByType = keyof EventsByType>(
       options?: FeedOptions<Type>,
@@ -77,6 +91,11 @@ export function createClient(options: ClientOptions): Client {
   const connection = new Connection(options);
   return {
     board: createBoardClient(connection, options.actor),
+    member: createMemberClient(connection, options.actor),
+    $projections: {
+      ...queryClient(connection),
+      standup: projectionClient(connection, "standup"),
+    },
     $feed: (feedOptions) => feed(connection, feedOptions),
   };
 }
@@ -110,6 +129,23 @@ function createBoardClient(connection: Connection, actor: Actor | undefined): Bo
       had_card_added: (id, data, options) => writeEvent(setup, id, "had_card_added", data, options),
       had_card_started: (id, data, options) => writeEvent(setup, id, "had_card_started", data, options),
       had_card_finished: (id, data, options) => writeEvent(setup, id, "had_card_finished", data, options),
+    },
+  };
+}
+
+export type MemberClient = AggregateClient<MemberState, MemberEvent, MemberNewEvent, WriteOptions> & {
+    write: {
+      was_named: (id: string, data: MemberWasNamedData, options?: WriteOptions) => Promise<WriteResult>;
+    };
+  };
+
+function createMemberClient(connection: Connection, actor: Actor | undefined): MemberClient {
+  const validators = new Map([["was_named", validateMemberWasNamed]]);
+  const setup = { connection, actor, type: "member", validators };
+  return {
+    ...aggregateClient<MemberState, MemberEvent, MemberNewEvent>(setup),
+    write: {
+      was_named: (id, data, options) => writeEvent(setup, id, "was_named", data, options),
     },
   };
 }

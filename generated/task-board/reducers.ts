@@ -10,6 +10,9 @@ import type {
   BoardHadMemberAdded,
   BoardState,
   BoardWasCreated,
+  MemberEvent,
+  MemberState,
+  MemberWasNamed,
 } from "./types.js";
 
 /** The state before the first event, and while a handler is at work. */
@@ -160,4 +163,43 @@ function assignBoardFields<Result>(target: JsonObject, source: object): Result {
   }
 
   return target as Result;
+}
+
+/** The state before the first event, and while a handler is at work. */
+type MemberDraft = Partial<MemberState>;
+
+/** member.was_named */
+function applyMemberWasNamed(state: MemberDraft, event: MemberWasNamed): MemberDraft {
+  state.name = event.data.name;
+  return state;
+}
+
+/** Applies one event, in place. */
+function evolveMember(state: MemberDraft, event: MemberEvent): MemberState {
+  const { timestamp } = event.metadata;
+  switch (event.type) {
+    case "was_named":
+      state = applyMemberWasNamed(state, event);
+      break;
+    default:
+      skipIfReserved(event);
+  }
+
+  state.created_at ??= timestamp;
+  state.updated_at = timestamp;
+  return state as MemberState;
+}
+
+/** The state after one more event. Neither argument is changed, and the result shares what stayed the same. */
+export function reduceMember(state: Partial<MemberState> | null | undefined, event: MemberEvent): MemberState {
+  return evolveMember(detach(state ?? {}), event);
+}
+
+/** The state after these events, or null if there are none. No event is changed. */
+export function replayMember(events: readonly [MemberEvent, ...MemberEvent[]]): MemberState;
+export function replayMember(events: Iterable<MemberEvent>): MemberState | null;
+export function replayMember(events: Iterable<MemberEvent>): MemberState | null {
+  let state: MemberState | null = null;
+  for (const event of events) state = evolveMember(state ?? {}, event);
+  return state;
 }

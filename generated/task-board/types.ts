@@ -114,3 +114,31 @@ export type BoardState = {
     points_planned?: number;
     points_done?: number;
   };
+
+export type MemberWasNamedData = {
+    name: string;
+  };
+
+/** member.was_named */
+export type MemberWasNamed = StoredEvent<"was_named", MemberWasNamedData>;
+
+export type MemberEvent = MemberWasNamed;
+
+/** An event to write in a batch. */
+export type MemberNewEvent = { type: "was_named"; data: MemberWasNamedData };
+
+/** Someone who works on boards. Its id is the one that they act under. */
+export type MemberState = {
+    name: string;
+    created_at: number;
+    updated_at: number;
+  };
+
+/** Who is working on what. A member's new name reaches every board that shows it. */
+export type StandupRow = {
+    board: string | null;
+    under_way: {
+      title: string;
+      owner: string | null;
+    }[];
+  };

@@ -22,3 +22,5 @@ export declare function validateBoardHadCardAdded(data: unknown): Violation | un
 export declare function validateBoardHadCardStarted(data: unknown): Violation | undefined;
 
 export declare function validateBoardHadCardFinished(data: unknown): Violation | undefined;
+
+export declare function validateMemberWasNamed(data: unknown): Violation | undefined;

@@ -370,6 +370,51 @@ function validate4(data, { instancePath = "", parentData, parentDataProperty, ro
   validate4.errors = vErrors;
   return errors === 0;
 }
+var schema_5 = validate5;
+function validate5(data, { instancePath = "", parentData, parentDataProperty, rootData = data } = {}) {
+  let vErrors = null;
+  let errors = 0;
+  if (errors === 0) {
+    if (data && typeof data == "object" && !Array.isArray(data)) {
+      let missing0;
+      if (data.name === void 0 && (missing0 = "name")) {
+        validate5.errors = [{ instancePath, schemaPath: "#/required", keyword: "required", params: { missingProperty: missing0 } }];
+        return false;
+      } else {
+        const _errs1 = errors;
+        for (const key0 in data) {
+          if (!(key0 === "name")) {
+            validate5.errors = [{ instancePath, schemaPath: "#/additionalProperties", keyword: "additionalProperties", params: { additionalProperty: key0 } }];
+            return false;
+            break;
+          }
+        }
+        if (_errs1 === errors) {
+          if (data.name !== void 0) {
+            let data0 = data.name;
+            const _errs2 = errors;
+            if (errors === _errs2) {
+              if (typeof data0 === "string") {
+                if (!hasMinLength(data0, 1)) {
+                  validate5.errors = [{ instancePath: instancePath + "/name", schemaPath: "#/properties/name/minLength", keyword: "minLength", params: { expected: 1 } }];
+                  return false;
+                }
+              } else {
+                validate5.errors = [{ instancePath: instancePath + "/name", schemaPath: "#/properties/name/type", keyword: "type", params: { type: "string" } }];
+                return false;
+              }
+            }
+          }
+        }
+      }
+    } else {
+      validate5.errors = [{ instancePath, schemaPath: "#/type", keyword: "type", params: { type: "object" } }];
+      return false;
+    }
+  }
+  validate5.errors = vErrors;
+  return errors === 0;
+}
 
 // j17:validators.ts
 function validateBoardWasCreated(data) {
@@ -387,10 +432,14 @@ function validateBoardHadCardStarted(data) {
 function validateBoardHadCardFinished(data) {
   return check(schema_4, data);
 }
+function validateMemberWasNamed(data) {
+  return check(schema_5, data);
+}
 export {
   validateBoardHadCardAdded,
   validateBoardHadCardFinished,
   validateBoardHadCardStarted,
   validateBoardHadMemberAdded,
-  validateBoardWasCreated
+  validateBoardWasCreated,
+  validateMemberWasNamed
 };

@@ -7,6 +7,7 @@ test("the task board's app runs", async () => {
   expect(stdout.split("\n")).toEqual([
     "One card has to wait: Finish a card before starting another.",
     "2 cards are under way.",
+    "They belong to Dana and Dana.",
     "6 of 9 points are done.",
     "",
   ]);

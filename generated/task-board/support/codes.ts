@@ -11,6 +11,9 @@ export type ApiCode =
   | "reserved_event_type"
   | "skip_occ_not_allowed"
   | "validation_failed"
+  | "invalid_query"
+  | "query_timeout"
+  | "query_too_large"
   | "unauthorized"
   | "wrong_environment"
   | "insufficient_scope"
@@ -30,6 +33,7 @@ export type ApiCode =
   | "history_unreadable"
   | "rate_limited"
   | "replay_failed"
+  | "projection_failed"
   | "internal_error"
   | "unavailable"
   | "outcome_unknown";
