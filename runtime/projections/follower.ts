@@ -23,7 +23,7 @@ export function projectionFollower(environment: Environment): Follower {
   async function spellOf(cursor: Cursor): Promise<Spell> {
     let spell = spells.get(cursor);
     if (!spell) {
-      const journal = new Journal(cursor, await lastEntry(space));
+      const journal = new Journal(environment, cursor, await lastEntry(space));
       spell = new Spell(environment, journal, await Builds.load(space, FOLLOWER));
       await environment.syncSpec();
       spells.set(cursor, spell);

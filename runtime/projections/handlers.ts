@@ -1,4 +1,5 @@
 /** The routes under `/_projections`. */
+
 import type { Context } from "hono";
 import type { CompiledProjection } from "../contract.js";
 import { sha256 } from "../engine/chain.js";
@@ -11,6 +12,7 @@ import type { DataHandler } from "../http/guarded.js";
 import { queryFlag } from "../http/query.js";
 import { RateLimiter } from "../http/rate-limit.js";
 import { type ResponseHeaders, reply, replyInChunks } from "../http/reply.js";
+import { andThen } from "../maybe.js";
 import type { Services } from "../services.js";
 import { csvOf } from "./csv.js";
 import { FOLLOWER, noProjection, projectionsOf } from "./feature.js";
@@ -41,12 +43,12 @@ export function createHandlers({ store, registry, limiter: usual }: Services): H
   registry.features.push({ deactivate: (environment) => replicas.close(environment) });
 
   return {
-    async readRow(context, environment, headers) {
+    readRow(context, environment, headers) {
       const [name, projection] = projectionIn(context, environment);
       const id = normaliseId(environment.module, projection.forEach, context.req.param("id") ?? "");
       const isSynchronous = context.req.url.includes("?") && queryFlag(context, "synchronous");
-      const { json, at } = await (isSynchronous ? freshRow : cachedRow)(environment, name, projection, id);
-      return reply(`{"ok":true,"data":${json},"cached_at":${at}}`, headers);
+      const row = (isSynchronous ? freshRow : cachedRow)(environment, name, projection, id);
+      return andThen(row, ({ json, at }) => reply(`{"ok":true,"data":${json},"cached_at":${at}}`, headers));
     },
 
     async exportCsv(context, environment, headers) {

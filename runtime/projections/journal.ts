@@ -2,9 +2,11 @@
  * Every commit of the follower has a number, and names the rows that it changed. The SQL tables of all nodes follow
  * these entries. A commit expects the number before its own, which also fences off a node that has lost the lease.
  */
+import type { Environment } from "../engine/environment.js";
 import type { Cursor } from "../feed/cursor.js";
 import type { RecordChange, Space } from "../store/store.js";
 import { PAGE_SIZE, ROWS } from "./records.js";
+import { RowCache } from "./row-cache.js";
 
 const COLLECTION = "projection_journal";
 const LAST = "last";
@@ -34,11 +36,13 @@ export async function changedRows(space: Space, after: number, last: number): Pr
 
 /** Gathers changes, and commits them with the cursor. */
 export class Journal {
+  readonly #environment: Environment;
   readonly #cursor: Cursor;
   readonly #changes = new Map<string, RecordChange>();
   #last: number;
 
-  constructor(cursor: Cursor, last: number) {
+  constructor(environment: Environment, cursor: Cursor, last: number) {
+    this.#environment = environment;
     this.#cursor = cursor;
     this.#last = last;
   }
@@ -61,7 +65,8 @@ export class Journal {
       { collection: COLLECTION, key: entryKey(next), value: JSON.stringify(rows) },
       ...(next > KEPT_ENTRIES ? [{ collection: COLLECTION, key: entryKey(next - KEPT_ENTRIES), value: null }] : []),
     );
-    await this.#cursor.save(position, changes);
+    const environment = this.#environment;
+    await RowCache.of(environment).whileChanging(environment, rows, () => this.#cursor.save(position, changes));
     this.#changes.clear();
     this.#last = next;
   }

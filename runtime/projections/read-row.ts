@@ -1,9 +1,11 @@
 import type { CompiledProjection } from "../contract.js";
 import { type Environment, nowIn } from "../engine/environment.js";
 import { ApiError } from "../errors.js";
+import { andThen, type Maybe } from "../maybe.js";
 import { computeRow } from "./compute.js";
 import { currentCandidates } from "./members.js";
-import { keyOf, loadRow, type Row } from "./records.js";
+import { keyOf, type Row } from "./records.js";
+import { RowCache } from "./row-cache.js";
 import { States } from "./states.js";
 
 type Answer = Pick<Row, "json" | "at">;
@@ -23,12 +25,15 @@ export async function freshRow(
 }
 
 /** A row that is missing, failed or left by an earlier definition is computed on the spot. */
-export async function cachedRow(
+export function cachedRow(
   environment: Environment,
   name: string,
   projection: CompiledProjection,
   id: string,
-): Promise<Answer> {
-  const row = await loadRow(environment.space, keyOf(name, id));
-  return row?.json && row.version === projection.version ? row : freshRow(environment, name, projection, id);
+): Maybe<Answer> {
+  return andThen(
+    RowCache.of(environment).get(environment, keyOf(name, id)),
+    (row): Maybe<Answer> =>
+      row?.json && row.version === projection.version ? row : freshRow(environment, name, projection, id),
+  );
 }

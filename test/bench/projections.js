@@ -50,7 +50,12 @@ async function readsAndWrites(plain, projected) {
     return () => load(following.port, requests, { seconds: 1 });
   };
   const { rows, states } = await interleave({ rows: reading("/_projections/summary"), states: reading("/order") }, 5);
-  report("Cached projection reads ÷ aggregate reads", ratio(ratesOf(rows), ratesOf(states)), { least: 0.8 }, describeLoad(rows));
+  report(
+    "Cached projection reads ÷ aggregate reads",
+    ratio(ratesOf(rows), ratesOf(states)),
+    { least: 0.8 },
+    describeLoad(rows),
+  );
 
   const writes = ids.map((id) => singleWrite(id));
   // The time to catch up counts, so a follower cannot win by falling behind.
@@ -59,7 +64,12 @@ async function readsAndWrites(plain, projected) {
     return { ...latency, rate: rate / (1 + (await milliseconds(() => settle(server))) / 1000) };
   };
   const { followed, alone } = await interleave({ followed: writing(following), alone: writing(without) }, 5);
-  report("Writes with a projection ÷ without", ratio(ratesOf(followed), ratesOf(alone)), { least: 0.5 }, describeLoad(followed));
+  report(
+    "Writes with a projection ÷ without",
+    ratio(ratesOf(followed), ratesOf(alone)),
+    { least: 0.5 },
+    describeLoad(followed),
+  );
   await Promise.all([without.stop(), following.stop()]);
 }
 

@@ -6,11 +6,12 @@ import { admin } from "./admin.js";
 import { compile } from "./compile.js";
 import { sqlite } from "./http.js";
 import { CLI, scratch } from "./processes.js";
+import { projections } from "./projections.js";
 import { redis } from "./redis.js";
 import { reducers } from "./reducers.js";
 import { SHOP_FILE } from "./workload.js";
 
-const benchmarks = { compile, reducers, sqlite, redis, admin };
+const benchmarks = { compile, reducers, sqlite, redis, admin, projections };
 const chosen = process.argv.length > 2 ? process.argv.slice(2) : Object.keys(benchmarks);
 if (!chosen.every((name) => Object.hasOwn(benchmarks, name))) {
   console.error(`The benchmarks are: ${Object.keys(benchmarks).join(", ")}`);
