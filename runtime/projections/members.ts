@@ -55,7 +55,7 @@ export const currentCandidates =
     const hasIndex = cursor && isIndexed(projection, await Builds.one(space, FOLLOWER, name));
     const found = new Set(hasIndex ? await indexedCandidates(space, name, id)(source) : []);
     for await (const ids of hasIndex ? changedSince(space, source.type, cursor.saved) : idPages(space, source.type)) {
-      const states = new States(environment, module, () => false);
+      const states = new States(environment, module, hasIndex ? undefined : source.type);
       const owners = await Promise.all(ids.map((member) => ownersOfMember(states, projection, source, member)));
       for (const [index, member] of ids.entries()) if (owners[index]?.includes(id)) found.add(member);
       await new Promise(setImmediate);

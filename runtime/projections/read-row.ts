@@ -16,7 +16,7 @@ export async function freshRow(
   projection: CompiledProjection,
   id: string,
 ): Promise<Answer> {
-  const states = new States(environment, environment.module, () => false);
+  const states = new States(environment, environment.module);
   const candidates = currentCandidates(environment, name, projection, id);
   const { json, failure } = await computeRow(projection, id, states, candidates);
   if (failure) throw failure;

@@ -23,12 +23,8 @@ export class RowWriter {
     this.#journal = journal;
   }
 
-  /** A pass over all aggregates of a type must not push the ones that are in use out of the cache. */
   states(passingOver?: string): States {
-    const { cache, space } = this.#environment;
-    const isReplayed = (type: string, id: string): boolean =>
-      type === passingOver && !this.#module.aggregates.get(type)?.snapshots && !cache.peek(space, `${type}:${id}`);
-    return new States(this.#environment, this.#module, isReplayed);
+    return new States(this.#environment, this.#module, passingOver);
   }
 
   async refresh(name: string, projection: CompiledProjection, ids: readonly string[], isPass = false): Promise<void> {

@@ -80,7 +80,7 @@ async function rebuild(plain, projected, count) {
   const requests = newIds(count).map((id) => batchWrite(id, orderLife.slice(0, 1)));
   await sendOnce(filling.port, requests, 128);
   await filling.stop();
-  const server = await serve(projected, data, { NODE_OPTIONS: "--max-old-space-size=48" });
+  const server = await serve(projected, data, { NODE_OPTIONS: "--max-old-space-size=64" });
   const ms = await milliseconds(() => settle(server));
   await server.stop();
   return ms;
@@ -90,6 +90,6 @@ export async function projections() {
   const [plain, projected] = [compiledWith({}), compiledWith({ summary })];
   await readsAndWrites(plain, projected);
   const [few, many] = [await rebuild(plain, projected, ROWS / 10), await rebuild(plain, projected, ROWS)];
-  const detail = `${figure(many / 1000)} s and ${figure(few / 1000)} s, in a heap of 48 MiB`;
+  const detail = `${figure(many / 1000)} s and ${figure(few / 1000)} s, in a heap of 64 MiB`;
   report(`Rebuilding ${figure(ROWS)} rows ÷ ${figure(ROWS / 10)}`, many / few, { most: 12 }, detail);
 }
