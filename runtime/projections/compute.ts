@@ -14,10 +14,8 @@ export interface Computed {
   /** There is neither this nor a failure for an aggregate without events. */
   json?: string;
   failure?: ApiError;
-  /** Every stream that was looked at, up to a failure, besides the row's own. */
+  /** Every stream that was referred to, up to a failure, besides the row's own. */
   readonly streams: Set<string>;
-  /** Candidates that turned out not to belong. */
-  readonly strays: (readonly [source: string, id: string])[];
 }
 
 export function ownersOf(
@@ -35,24 +33,22 @@ export async function computeRow(
   states: States,
   candidatesOf: Candidates,
 ): Promise<Computed> {
-  const computed: Computed = { streams: new Set(), strays: [] };
+  const computed: Computed = { streams: new Set() };
   const own = `${projection.forEach}:${id}`;
   const failed = (reason: string): ApiError => new ApiError("projection_failed", `The row of ${own} ${reason}`);
 
-  function statesOf({ type }: CompiledSource, ids: readonly string[]): Promise<(State | null)[]> {
-    if (computed.streams.size + ids.length > MAX_AGGREGATES)
-      throw failed(`would read more than ${MAX_AGGREGATES} aggregates`);
-    for (const each of ids) if (`${type}:${each}` !== own) computed.streams.add(`${type}:${each}`);
+  let count = 0;
+  function statesOf({ type, owners }: CompiledSource, ids: readonly string[]): Promise<(State | null)[]> {
+    count += ids.length;
+    if (count > MAX_AGGREGATES) throw failed(`would read more than ${MAX_AGGREGATES} aggregates`);
+    // The members of a query name their rows themselves.
+    for (const each of owners ? [] : ids) if (`${type}:${each}` !== own) computed.streams.add(`${type}:${each}`);
     return Promise.all(ids.map((each) => states.get(type, each)));
   }
 
-  async function membersOf(source: CompiledSource): Promise<State[]> {
-    const ids = await candidatesOf(source);
-    return (await statesOf(source, ids)).filter((state, index): state is State => {
-      if (ownersOf(states, projection, source, state).includes(id)) return true;
-      computed.strays.push([source.name, ids[index] ?? ""]);
-      return false;
-    });
+  async function membersOf(source: CompiledSource): Promise<(State | null)[]> {
+    const candidates = await statesOf(source, await candidatesOf(source));
+    return candidates.filter((state) => ownersOf(states, projection, source, state).includes(id));
   }
 
   async function referredBy(source: CompiledSource, reference: unknown): Promise<State | State[] | null> {

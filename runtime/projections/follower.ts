@@ -57,14 +57,17 @@ class Spell {
     const projections = [...projectionsOf(module)];
     const states = writer.states();
     const stale = new Set<string>();
+    const [builds, backlog] = [this.#builds, this.#backlog];
     let hasLinks = false;
 
-    async function touch(stream: string, backlog: Backlog): Promise<void> {
+    async function touch(stream: string): Promise<void> {
       const [type, id] = splitStream(stream);
       let isRead = false;
       for (const [name, projection] of projections) {
         if (projection.forEach === type) stale.add(keyOf(name, id));
-        isRead ||= projection.sources.some((source) => source.type === type && !source.isOwn);
+        isRead ||= projection.sources.some((source) => source.type === type && source.ids && !source.isOwn);
+        // An index that is still being cleared is built afterwards.
+        if (builds.get(name)?.stage === 0) continue;
         for (const source of queriesOf(projection).filter((each) => each.type === type)) {
           hasLinks = true;
           for (const owner of await writer.link(name, projection, source, id, states)) stale.add(keyOf(name, owner));
@@ -73,9 +76,7 @@ class Spell {
       if (isRead) for (const key of await backlog.readersOf(stream)) stale.add(key);
     }
 
-    await Promise.all(
-      Array.from(new Set(events.map(({ stream }) => stream)), (stream) => touch(stream, this.#backlog)),
-    );
+    await Promise.all(Array.from(new Set(events.map(({ stream }) => stream)), touch));
     // Rows find their members in the store.
     if (hasLinks) await this.#journal.commit();
     await this.#refresh(stale, module, writer);

@@ -19,16 +19,16 @@ export function isIndexed(projection: CompiledProjection, build: Build | undefin
   return length === 0 || (build?.version === projection.version && (build.stage ?? Infinity) > length);
 }
 
-/** The rows that an aggregate belongs to. One that cannot be replayed says nothing. */
+/** The rows that an aggregate belongs to. Nothing, if it cannot be replayed. */
 export function ownersOfMember(
   states: States,
   projection: CompiledProjection,
   source: CompiledSource,
   id: string,
-): Promise<string[]> {
+): Promise<string[] | undefined> {
   return states.get(source.type, id).then(
     (state) => ownersOf(states, projection, source, state),
-    (error) => (isRowFailure(error) ? [] : Promise.reject(error)),
+    (error) => (isRowFailure(error) ? undefined : Promise.reject(error)),
   );
 }
 

@@ -6,7 +6,7 @@ import type { Space, StoredRecord } from "../store/store.js";
 export const ROWS = "projection_rows";
 /** `stream, projection, id`: the row was computed from this stream, or from its being empty. */
 export const READERS = "projection_readers";
-/** `projection, source, id, member`: the member's state named the row's id, when it was last seen. */
+/** `projection, source, id, member`: the member's state names the row's id. Under an empty id: all the ids that it names. */
 export const MEMBERS = "projection_members";
 /** `projection, id`: why the row could not be computed. */
 export const FAILURES = "projection_failures";
@@ -48,7 +48,7 @@ export interface Row {
   readonly version: string;
   /** When its content last changed, in Unix seconds. */
   readonly at: number;
-  /** The streams that it was computed from, besides its own, joined by tabs. */
+  /** The streams that it was computed from, besides its own and the members of queries, joined by tabs. */
   readonly streams: string;
   /** Empty if it failed. */
   readonly json: string;

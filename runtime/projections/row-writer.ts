@@ -9,7 +9,7 @@ import { States } from "./states.js";
 /** Rows are committed ahead of the cursor past this many changes. Computing one twice does no harm. */
 const MAX_CHANGES = 5000;
 
-const streamsOf = (row: Row | undefined): Set<string> => new Set(row?.streams ? row.streams.split("\t") : []);
+const partsOf = (list: string | undefined): string[] => (list ? list.split("\t") : []);
 
 /** Brings rows and their indexes up to date with the present states. What it changes goes into the journal. */
 export class RowWriter {
@@ -37,7 +37,7 @@ export class RowWriter {
     }
   }
 
-  /** Enters an aggregate in the index of a query, and gives the rows that it belongs to. */
+  /** Enters an aggregate in the index of a query, and gives the rows that it belongs to or has left. */
   async link(
     name: string,
     projection: CompiledProjection,
@@ -45,24 +45,36 @@ export class RowWriter {
     id: string,
     states: States,
   ): Promise<string[]> {
+    const keyFor = (owner: string): string => keyOf(name, source.name, owner, id);
+    const before = await this.#environment.space.record(MEMBERS, keyFor(""));
     const owners = await ownersOfMember(states, projection, source, id);
-    for (const owner of owners) {
-      const key = keyOf(name, source.name, owner, id);
-      if (!(await this.#environment.space.record(MEMBERS, key)))
-        this.#journal.add({ collection: MEMBERS, key, value: "1" });
+    const after = owners ? keyOf(...owners) : before;
+    if ((before ?? "") !== (after ?? "")) {
+      this.#journal.add({ collection: MEMBERS, key: keyFor(""), value: after || null });
+      this.#reindex(MEMBERS, before, after, keyFor);
     }
-    return owners;
+    return [...partsOf(before), ...partsOf(after)];
   }
 
   replace(name: string, id: string, old: Row | undefined, next: Row | undefined): void {
     const key = keyOf(name, id);
     this.#journal.add({ collection: ROWS, key, value: next ? encodeRow(next) : null });
     if (old?.json === "" && next?.json !== "") this.#journal.add({ collection: FAILURES, key, value: null });
-    if (old?.streams === next?.streams) return;
-    const [before, after] = [streamsOf(old), streamsOf(next)];
-    for (const stream of new Set([...before, ...after])) {
-      if (before.has(stream) !== after.has(stream))
-        this.#journal.add({ collection: READERS, key: keyOf(stream, key), value: after.has(stream) ? "1" : null });
+    if (old?.streams !== next?.streams)
+      this.#reindex(READERS, old?.streams, next?.streams, (stream) => keyOf(stream, key));
+  }
+
+  /** An index has one record for each part of a list. */
+  #reindex(
+    collection: string,
+    from: string | undefined,
+    to: string | undefined,
+    keyFor: (part: string) => string,
+  ): void {
+    const [before, after] = [new Set(partsOf(from)), new Set(partsOf(to))];
+    for (const part of new Set([...before, ...after])) {
+      if (before.has(part) !== after.has(part))
+        this.#journal.add({ collection, key: keyFor(part), value: after.has(part) ? "1" : null });
     }
   }
 
@@ -73,9 +85,7 @@ export class RowWriter {
       loadRow(space, key),
       computeRow(projection, id, states, indexedCandidates(space, name, id)),
     ]);
-    const { json = "", failure, strays } = computed;
-    for (const [source, member] of strays)
-      this.#journal.add({ collection: MEMBERS, key: keyOf(name, source, id, member), value: null });
+    const { json = "", failure } = computed;
     if (failure) this.#journal.add({ collection: FAILURES, key, value: failure.message });
     else if (json === "") return old && this.replace(name, id, old, undefined);
 

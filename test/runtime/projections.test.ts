@@ -109,6 +109,17 @@ describe.each(stores)("on $name", ({ name: store, fresh }) => {
     expect(await readers()).toEqual(["customer:c2\tdetails\to1", "settings:global\tdetails\to1"]);
   });
 
+  test("the index of a query forgets a member that has left, also where the row does not exist", async () => {
+    const server = await startServer(files, await fresh());
+    const { change, settle } = salesOf(server);
+    await change("order:o1", { customer: "c1" });
+    await settle();
+    expect([...(await stored(server, "projection_members")).keys()]).toContain("accounts\torders\tc1\to1");
+    await change("order:o1", { customer: null });
+    await settle();
+    expect(await stored(server, "projection_members")).toEqual(new Map());
+  });
+
   test("a stream with many readers refreshes them all, also when it changes again meanwhile", async () => {
     const server = await startServer(files, await fresh());
     const { change, settle, sql } = salesOf(server);
