@@ -39,10 +39,12 @@ export async function upload(session: Session, { path, file, importId, showsProg
   }
 
   function stoppedAt(line: number, { code, error, event_index, ...rest }: Refused): Refusal {
+    const { written, skipped } = total;
     const after = ["no_answer", "outcome_unknown", "internal_error"].includes(code)
       ? "some from there on may have been written"
       : "nothing from there on was written";
-    const message = `${file === "-" ? "stdin" : file}:${line}: ${error.replace(/\.$/, "")}. Before it, ${total.written} written and ${total.skipped} already stored; ${after}. Run the import again to go on: it skips what is stored.`;
+    const advice = written + skipped > 0 ? " A second run skips what is stored." : "";
+    const message = `${file === "-" ? "stdin" : file}:${line}: ${error.replace(/\.$/, "")}. Before it, ${written} written and ${skipped} already stored; ${after}.${advice}`;
     return new Refusal({ ...rest, code, error: message, details: { ...rest.details, ...total, line, reason: error } });
   }
 

@@ -1,7 +1,7 @@
 /** Whatever happens after a write follows the feed, and so adds nothing to the write and loses nothing in a crash. */
 import type { Environment } from "../engine/environment.js";
 import { messageOf } from "../errors.js";
-import type { Logger } from "../log.js";
+import { type Logger, loggable } from "../log.js";
 import type { FeedEvent } from "../store/store.js";
 import { Cursor, Overtaken } from "./cursor.js";
 import { Lease } from "./lease.js";
@@ -89,7 +89,7 @@ export class FollowerLoop {
     const { instanceId, name } = this.#environment;
     this.#log.warn(
       { follower: this.follower.name, instance_id: instanceId, environment: name, retry_in_ms: pauseMs },
-      this.failure,
+      loggable(error).message,
     );
     return pauseMs;
   }

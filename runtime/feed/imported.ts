@@ -4,12 +4,12 @@
  * the commit is done: it holds a note of how to find them, which the next one to look replaces with the positions.
  */
 import { randomUUID } from "node:crypto";
-import { allRecords } from "../store/records.js";
-import type { FeedEvent, RecordChange, Space } from "../store/store.js";
+import type { FeedEvent, RecordChange, Space, StoredRecord } from "../store/store.js";
 
 /** From a span's last position to its first. Notes sort after all spans, so one look at the end shows both. */
 const COLLECTION = "imported";
 const NOTE = "note/";
+const NOTES_AT_ONCE = 50;
 
 const keyOf = (position: number): string => String(position).padStart(16, "0");
 
@@ -31,7 +31,7 @@ export const markImported = (note: ImportNote): RecordChange => ({
 
 /** Any number of callers may do this at once: they all find the same. */
 export async function placeImported(space: Space): Promise<void> {
-  for await (const { key, value } of allRecords(space, COLLECTION, NOTE)) {
+  async function place({ key, value }: StoredRecord): Promise<void> {
     const note: ImportNote = JSON.parse(value);
     const first = await positionOf(space, note);
     const records = [
@@ -39,6 +39,12 @@ export async function placeImported(space: Space): Promise<void> {
       { collection: COLLECTION, key: keyOf(first + note.count - 1), value: String(first) },
     ];
     await space.commit({ appends: [], records });
+  }
+  // Notes that come meanwhile are of later events than the caller has seen, and may be missed.
+  for (let after: string | undefined = NOTE; after !== undefined; ) {
+    const notes: StoredRecord[] = await space.records(COLLECTION, { after, limit: NOTES_AT_ONCE });
+    await Promise.all(notes.map(place));
+    after = notes[NOTES_AT_ONCE - 1]?.key;
   }
 }
 

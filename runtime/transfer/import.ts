@@ -1,7 +1,9 @@
 /** One run of an import. It stops at the first event that cannot be stored: all before it are, and none after. */
+import { setImmediate } from "node:timers/promises";
 import type { Party } from "../contract.js";
 import { type Environment, nowIn } from "../engine/environment.js";
 import { ApiError } from "../errors.js";
+import { placeImported } from "../feed/imported.js";
 import type { RecordChange } from "../store/store.js";
 import { checkExported, checkNew, type Incoming, type Parsed, parseItem, placed } from "./incoming.js";
 import type { Item } from "./items.js";
@@ -11,6 +13,9 @@ import { alreadyStored, storeBatch } from "./store-batch.js";
 /** A batch holds up the event loop while its handlers run, and Redis while it is written. */
 const BATCH_EVENTS = 500;
 const BATCH_BYTES = 2 * 1024 * 1024;
+
+/** A body that has arrived is read without a turn of the event loop, which commits and other requests need. */
+const EVENTS_PER_TURN = 50;
 
 /** The id of the cold start that has begun and not ended. */
 const COLD_START = { collection: "cold_start", key: "unfinished" } as const;
@@ -57,6 +62,7 @@ export class Import {
   #batch: Waiting[] = [];
   #batchBytes = 0;
   #read = 0;
+  #storing: Promise<void> | undefined;
 
   constructor(environment: Environment, options: ImportOptions) {
     this.#environment = environment;
@@ -76,12 +82,16 @@ export class Import {
           const confirming = attempt(() => this.#take(parsed), fail);
           if (confirming) await confirming.catch(fail);
           if (this.#batch.length >= BATCH_EVENTS || this.#batchBytes >= BATCH_BYTES) await this.#flush();
+          if (index % EVENTS_PER_TURN === 0) await setImmediate();
         }
       }
     } finally {
       // If this fails too, it is at an earlier event, which is then the one to report.
       await this.#flush();
+      await this.#storing;
     }
+    // The events are stored whether or not this works. Followers do it too, if they look first.
+    await placeImported(this.#environment.space).catch(() => {});
     if (this.#options.needsEmpty && this.#read > 0)
       await this.#environment.space.commit({ appends: [], records: [{ ...COLD_START, value: null }] });
   }
@@ -125,10 +135,15 @@ export class Import {
     return undefined;
   }
 
+  /** Starts to store the batch once the last one is durable. The next is read and checked meanwhile. */
   async #flush(): Promise<void> {
+    await this.#storing;
     const batch = this.#batch;
     [this.#batch, this.#batchBytes] = [[], 0];
-    if (batch.length > 0) await this.#store(batch);
+    if (batch.length === 0) return;
+    this.#storing = this.#store(batch);
+    // A failure is met by whoever waits for it next.
+    this.#storing.catch(() => {});
   }
 
   async #store(batch: readonly Waiting[]): Promise<void> {

@@ -4,7 +4,7 @@ import type { Environment } from "../engine/environment.js";
 import { aggregateOf } from "../engine/ids.js";
 import { conflict, type Opened, type Transaction, transact } from "../engine/transaction.js";
 import { ApiError } from "../errors.js";
-import { markImported, placeImported } from "../feed/imported.js";
+import { markImported } from "../feed/imported.js";
 import { compareIds, type Head, type RecordChange, type Space, type StoredEvent, splitStream } from "../store/store.js";
 import { type Incoming, placed } from "./incoming.js";
 
@@ -50,8 +50,6 @@ export async function storeBatch(
   } finally {
     for (const each of held) cache.release(each);
   }
-  // The events are stored whether or not this works, and followers do it too.
-  await placeImported(space).catch(() => {});
 }
 
 function storedForm({ event, body, exported, previousLength }: Incoming, head: Head, now: number): StoredEvent {
