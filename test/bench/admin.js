@@ -74,7 +74,7 @@ async function besideIdleInstances(shop) {
   for (const { port } of Object.values(servers)) await sendOnce(port, lives);
   const writes = ids.map((id) => singleWrite(id));
   const on = (server) => () => load(server.port, writes, { seconds: 1 });
-  const { alone, crowded } = await interleave({ alone: on(servers.alone), crowded: on(servers.crowded) }, 7);
+  const { alone, crowded } = await interleave({ alone: on(servers.alone), crowded: on(servers.crowded) }, 5);
   const detail = `${describeLoad(crowded)}, peak ${peakMemory(servers.crowded)}; alone ${describeLoad(alone)}`;
   report(
     `Writes beside ${idle} idle instances ÷ alone`,
