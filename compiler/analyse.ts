@@ -9,6 +9,7 @@ import type { Aggregate, Spec } from "./ir.js";
 import { lintAggregate } from "./lint/aggregate.js";
 import { readDocument } from "./parse/file.js";
 import { type TypedProjection, typeProjection } from "./projections/lint.js";
+import { lintReactions } from "./reactions/lint.js";
 
 export interface CheckOptions {
   /** Treat warnings as errors. */
@@ -41,6 +42,8 @@ export function analyse(source: string | Uint8Array, options: CheckOptions): Val
     .filter(({ complete }) => complete)
     .map((each) => typeAggregate(spec, each, reporter));
   const projections = spec?.projections.map((each) => typeProjection(each, aggregates ?? [], reporter)) ?? [];
+
+  if (spec && aggregates) lintReactions(spec, aggregates, reporter);
 
   const { diagnostics } = reporter;
   if (!spec || !aggregates || diagnostics.some(({ severity }) => severity === "error"))

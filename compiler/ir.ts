@@ -1,6 +1,7 @@
 /** What a checked spec means. Every later phase reads this, and none reads the spec's JSON. */
 import type { EventGeo } from "./geo/ir.js";
 import type { Projection } from "./projections/ir.js";
+import type { Implication, Listener, Saga } from "./reactions/ir.js";
 
 export type Scalar = string | number | boolean | null;
 export type Json = Scalar | Json[] | { [key: string]: Json };
@@ -19,6 +20,8 @@ export interface Spec {
   readonly singletons: readonly string[];
   readonly actorIdPattern: Pattern | undefined;
   readonly projections: readonly Projection[];
+  readonly sagas: readonly Saga[];
+  readonly listeners: readonly Listener[];
   /** The bare spec, without the `{"spec": …}` of a deploy body. */
   readonly source: Json;
 }
@@ -44,6 +47,7 @@ export interface EventType {
   readonly guards: readonly Guard[];
   readonly geo: EventGeo | undefined;
   readonly handler: readonly Operation[];
+  readonly implications: readonly Implication[];
   readonly span: Span;
 }
 
@@ -136,6 +140,8 @@ export interface Path {
   readonly root: "event" | "id" | "state" | Binding;
   readonly steps: readonly Step[];
   readonly optional: boolean;
+  /** In a template, an optional path that holds null counts as missing. */
+  readonly dropsNull?: boolean;
   readonly text: string;
   readonly span: Span;
 }

@@ -29,6 +29,12 @@ export function pathsIn(values: readonly Value[]): Path[] {
   return values.flatMap((value) => (value.kind === "path" ? [value] : pathsIn(partsOf(value))));
 }
 
+/** The path that a value is, also where a template has wrapped it to read as null. */
+export function pathOf(value: Value): Path | undefined {
+  const [only, another] = value.kind === "coalesce" ? value.operands : [value];
+  return only?.kind === "path" && !another ? only : undefined;
+}
+
 export function readsState(values: readonly Value[]): boolean {
   return pathsIn(values).some((path) => path.root === "state");
 }
@@ -38,8 +44,6 @@ export function optionalHead(value: Value): Path | undefined {
   if (value.kind === "path") return value.optional ? value : undefined;
   const needsHead =
     value.kind === "round" ||
-    value.kind === "count" ||
-    value.kind === "sum" ||
     (value.kind === "arithmetic" && (value.operator === "subtract" || value.operator === "divide"));
   const [head] = partsOf(value);
   return needsHead && head ? optionalHead(head) : undefined;

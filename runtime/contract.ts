@@ -50,11 +50,70 @@ export interface Matcher {
   test(text: string): boolean;
 }
 
+/** An event of one aggregate, as a template gave it. The runtime checks the id. */
+export interface Address {
+  readonly aggregate_type: string;
+  readonly id: unknown;
+  readonly event_type: string;
+}
+
+export interface Emission extends Address {
+  readonly data: unknown;
+}
+
+/** With a delay, it is scheduled. */
+export interface Implied extends Emission {
+  readonly delayMs?: number;
+  readonly cancelOn?: readonly Address[];
+}
+
+/** What a saga's templates read. */
+export interface SagaInput {
+  readonly state: State;
+  readonly event: Event;
+  readonly prev: unknown;
+  readonly context: Readonly<Record<string, unknown>>;
+  readonly error: unknown;
+}
+
+export interface CompiledStep {
+  readonly name: string;
+  condition?(input: SagaInput): boolean;
+  emit(input: SagaInput): Emission;
+  compensate?(input: SagaInput): Emission;
+  readonly await?: {
+    readonly aggregate_type: string;
+    /** Those of `fail_on` are among them. */
+    readonly event_types: readonly string[];
+    readonly fail_on: readonly string[];
+    readonly timeoutMs: number;
+    id?(input: SagaInput): unknown;
+  };
+}
+
+export interface CompiledSaga {
+  /** Changes with its definition. */
+  readonly version: string;
+  readonly trigger: Omit<Address, "id">;
+  readonly readsState: boolean;
+  readonly steps: readonly CompiledStep[];
+  onComplete?(input: SagaInput): Emission;
+  onFailed?(input: SagaInput): Emission;
+}
+
+export interface CompiledListener {
+  readonly on: readonly { readonly aggregate_type: string; readonly event_types?: readonly string[] }[];
+  readonly url: string | { readonly env: string };
+  readonly secret: string | { readonly env: string };
+}
+
 export interface CompiledEvent {
   readonly allowSkipOcc: boolean;
   /** In a request of more bytes than this, `validate` must run under a time limit. */
   readonly timeLimitAbove: number;
   validate(data: unknown): Violation | undefined;
+  /** Sees the state before the request, and changes nothing. It throws as `evolve` does. */
+  implies?(state: State, event: Event): Implied[];
   /** Runs before `evolve`, on writes only, and changes nothing. */
   guard?(state: State, event: Event): { readonly code: string; readonly message: string } | undefined;
 }
@@ -127,6 +186,10 @@ export interface CompiledModule {
   readonly actorIdPattern?: Matcher;
   readonly aggregates: ReadonlyMap<string, CompiledAggregate>;
   readonly projections?: ReadonlyMap<string, CompiledProjection>;
+  /** The events that can cancel a schedule, each as `order:was_paid`. Absent if nothing is scheduled. */
+  readonly cancellers?: readonly string[];
+  readonly sagas: ReadonlyMap<string, CompiledSaga>;
+  readonly listeners: ReadonlyMap<string, CompiledListener>;
 }
 
 export interface SpecChange {
@@ -182,6 +245,8 @@ export const errorCodes = {
   not_empty: 409,
   payload_too_large: 413,
   handler_failed: 422,
+  implication_failed: 422,
+  schedule_limit: 422,
   idempotency_mismatch: 422,
   invalid_spec: 422,
   incompatible_spec: 422,
@@ -212,4 +277,12 @@ export function numberFault(text: string): string | undefined {
 function significantDigits(text: string): string {
   const digits = text.replace(/e.*/i, "").replace(/\D/g, "");
   return digits.slice(digits.search(/[1-9]/), [...digits].findLastIndex((digit) => digit !== "0") + 1);
+}
+
+export const DURATION_FORM = 'a whole number and then s, m, h or d, like "24h"';
+
+export function parseDuration(text: unknown): number | undefined {
+  const [, count, unit = ""] = (typeof text === "string" && /^(\d{1,9})([smhd])$/.exec(text)) || [];
+  const size = { s: 1000, m: 60_000, h: 3_600_000, d: 86_400_000 }[unit];
+  return size && Number(count) * size;
 }

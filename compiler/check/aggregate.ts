@@ -5,6 +5,7 @@ import { lowerGeo } from "../geo/check.js";
 import type { GeoTypes } from "../geo/ir.js";
 import type { Aggregate, EventType, Guard } from "../ir.js";
 import type { Member, Node } from "../parse/document.js";
+import { lowerImplications } from "../reactions/check-implications.js";
 import { lowerHandler } from "./handler.js";
 import { checkName } from "./names.js";
 import { readIdPattern } from "./pattern.js";
@@ -53,10 +54,9 @@ function lowerEvent(
   const keys = ["schema", "handler", "description", "guards", "allow_skip_occ", "implications", "geo"] as const;
   const members = Members.read(reporter, member.node, title, keys);
   if (!members) return undefined;
-  members.refuse(["implications"]);
 
   const reserved = name.startsWith("_");
-  for (const key of reserved ? (["schema", "guards", "allow_skip_occ", "geo"] as const) : []) {
+  for (const key of reserved ? (["schema", "guards", "allow_skip_occ", "implications", "geo"] as const) : []) {
     const node = members.get(key);
     if (node) reporter.report(node.span, "reserved_event", `${title} is written by the system: it takes no "${key}"`);
   }
@@ -75,6 +75,7 @@ function lowerEvent(
     schema: schema ? lowerSchema(schema, reporter) : anyObject,
     guards: guards.flatMap((guard) => lowerGuard(guard, reporter) ?? []),
     geo: lowerGeo(members.get("geo"), geoTypes, reporter),
+    implications: lowerImplications(members.get("implications"), reporter),
     handler: handler ? lowerHandler(handler, reporter) : [],
     span,
   };

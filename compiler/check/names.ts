@@ -37,6 +37,11 @@ const rules = {
     [/^\$/, 'names that start with "$" are for operators'],
   ],
   "a geo type": [...everyName, [/^(point|polygon)$/, "it is built in"]],
+  "a saga's name": everyName,
+  "a listener's name": everyName,
+  "a step's name": [...everyName, [/[.[\]?]/, "a path could not name it"]],
+  // Two underscores part the instance, the environment and the name, so that no tenant can name another's variable.
+  "a variable's name": [...everyName, [/[^\w]|__|^_/, 'it is letters, digits and single "_" between them']],
   "a guard's code": [...everyName, [/[^\w.-]/, 'it may hold only letters, digits, "_", "-" and "."']],
 } satisfies Record<string, readonly Rule[]>;
 

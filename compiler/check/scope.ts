@@ -8,11 +8,14 @@ import { readText } from "./reader.js";
 /** The variables that paths may name at one point of a handler. */
 export class Scope {
   readonly reporter: Reporter;
+  /** Values are read by the rules of emit templates, not of handlers. */
+  readonly isTemplate: boolean;
   readonly #visible: Map<string, Binding>;
   readonly #declared = new Set<Binding>();
 
-  constructor(reporter: Reporter, visible: Iterable<[string, Binding]> = []) {
+  constructor(reporter: Reporter, visible: Iterable<[string, Binding]> = [], isTemplate = false) {
     this.reporter = reporter;
+    this.isTemplate = isTemplate;
     this.#visible = new Map(visible);
   }
 
@@ -24,10 +27,14 @@ export class Scope {
     return this.#visible.get(name);
   }
 
+  asTemplate(): Scope {
+    return new Scope(this.reporter, this.#visible, true);
+  }
+
   /** An inner scope in which `as`, or else `$item`, is the element at hand. */
   withItem(as: Node | undefined): { scope: Scope; item: Binding } {
     const item = { name: this.variableName(as) ?? "$item" };
-    return { scope: new Scope(this.reporter, [...this.#visible, [item.name, item]]), item };
+    return { scope: new Scope(this.reporter, [...this.#visible, [item.name, item]], this.isTemplate), item };
   }
 
   /** A second `let` of one name in one scope assigns the same variable. */

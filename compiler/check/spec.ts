@@ -3,7 +3,10 @@ import { didYouMean, quote } from "../diagnostics/wording.js";
 import { lowerGeoTypes } from "../geo/check.js";
 import type { Spec } from "../ir.js";
 import { type Node, toJson } from "../parse/document.js";
-import { literalIds, lowerProjections } from "../projections/check.js";
+import { lowerProjections, sourceIds } from "../projections/check.js";
+import { lowerListeners } from "../reactions/check-listeners.js";
+import { lowerSagas } from "../reactions/check-sagas.js";
+import { literalIds } from "../reactions/ids.js";
 import { lowerAggregate } from "./aggregate.js";
 import { checkName } from "./names.js";
 import { readIdPattern } from "./pattern.js";
@@ -21,7 +24,6 @@ export function lowerSpec(document: Node, reporter: Reporter): Spec | undefined 
   members.text("$schema");
 
   const modules = Members.read(reporter, members.get("modules"), '"modules"', ["cache", "sagas", "listeners"]);
-  modules?.refuse(["sagas", "listeners"]);
   const types = readObject(reporter, members.require("aggregate_types"), '"aggregate_types"')?.members;
   const cached = readNames(reporter, modules?.get("cache"), '"cache"');
   for (const { text, span } of cached) {
@@ -46,16 +48,19 @@ export function lowerSpec(document: Node, reporter: Reporter): Spec | undefined 
   const cachedNames = new Set(cached.map(({ text }) => text));
   const geoTypes = lowerGeoTypes(members.get("geo_types"), reporter);
   const projections = types ? lowerProjections(members.get("projections"), [...types.keys()], reporter) : [];
-
+  const aggregates = Array.from(types ?? [], ([name, member]) => {
+    const snapshots = cachedNames.has(name);
+    return lowerAggregate(name, member, snapshots, geoTypes, reporter);
+  });
+  const sagas = lowerSagas(modules?.get("sagas"), reporter);
   return {
+    aggregates,
     projections,
-    aggregates: Array.from(types ?? [], ([name, member]) => {
-      const snapshots = cachedNames.has(name);
-      return lowerAggregate(name, member, snapshots, geoTypes, reporter);
-    }),
+    sagas,
+    listeners: lowerListeners(modules?.get("listeners"), reporter),
     agentTypes: agents ? names("agent_types", "an agent type") : DEFAULT_AGENT_TYPES,
     targetTypes: names("target_types", "a target type"),
-    singletons: [...new Set([...names("singletons", "a singleton"), ...literalIds(projections)])],
+    singletons: [...new Set([...names("singletons", "a singleton"), ...literalIds(aggregates, sagas, reporter), ...sourceIds(projections)])],
     actorIdPattern: readIdPattern(reporter, members.get("actor_id_pattern"), '"actor_id_pattern"'),
     source: toJson(node),
   };

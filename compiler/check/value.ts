@@ -1,5 +1,5 @@
 import { didYouMean, quote } from "../diagnostics/wording.js";
-import type { Arithmetic, Span, Value } from "../ir.js";
+import type { Arithmetic, Path, Span, Value } from "../ir.js";
 import { type Node, type ObjectNode, textOf } from "../parse/document.js";
 import { isPath } from "../parse/path.js";
 import { lowerBarePath, lowerPath } from "./path.js";
@@ -7,12 +7,14 @@ import { Members, readOperands, readText } from "./reader.js";
 import type { Scope } from "./scope.js";
 
 const MAX_MERGE_DEPTH = 16;
+const MAX_TEMPLATE_DEPTH = 32;
 
 export const constant = (value: number | null, span: Span): Value => ({ kind: "constant", value, span });
 
 interface Context {
   readonly scope: Scope;
   readonly mergeDepth: number;
+  readonly operatorDepth?: number;
 }
 
 /** After an error the result only holds the place: nothing is emitted from it. */
@@ -30,12 +32,44 @@ export function lowerSource(node: Node, scope: Scope): Value {
 function lower(node: Node, context: Context, inMerge = false): Value {
   const { span } = node;
   const text = textOf(node);
-  if (text !== undefined && isPath(text)) return lowerPath(text, span, context.scope, inMerge) ?? skipped(span);
+  if (text !== undefined && isPath(text))
+    return inScope(lowerPath(text, span, context.scope, inMerge), context.scope) ?? skipped(span);
   if (node.kind === "object") {
-    const operator = lowerOperator(node, context, inMerge);
+    const operator = lowerOperator(node, context, inMerge) ?? lowerTemplateOperator(node, context);
     if (operator) return operator;
   }
   return structure(node, (child) => lower(child, context));
+}
+
+/** In a template no path fails: a required one that is missing is null. */
+function inScope(path: Path | undefined, { isTemplate }: Scope): Value | undefined {
+  if (!path || !isTemplate) return path;
+  return path.optional ? { ...path, dropsNull: true } : { kind: "coalesce", operands: [path], span: path.span };
+}
+
+/** Templates also spell three operators without the `$`. */
+function lowerTemplateOperator({ members, span }: ObjectNode, context: Context): Value | undefined {
+  const [[name, member] = []] = members;
+  if (!context.scope.isTemplate || members.size !== 1 || member?.node.kind !== "array") return undefined;
+  if (name !== "concat" && name !== "coalesce" && name !== "merge") return undefined;
+  const operatorDepth = (context.operatorDepth ?? 0) + 1;
+  if (operatorDepth > MAX_TEMPLATE_DEPTH) {
+    return (
+      context.scope.reporter.report(
+        span,
+        "too_deep",
+        `operators are nested more than ${MAX_TEMPLATE_DEPTH} levels deep`,
+      ) ?? skipped(span)
+    );
+  }
+  const parts = (readOperands(context.scope.reporter, member.node, quote(name)) ?? []).map((item) => lower(item, { ...context, operatorDepth }));
+  if (name !== "concat") return name === "merge" ? { kind: name, parts, span } : { kind: name, operands: parts, span };
+  const orEmpty = (part: Value): Value => ({
+    kind: "coalesce",
+    operands: [part, { kind: "constant", value: "", span }],
+    span: part.span,
+  });
+  return { kind: name, operands: parts.map(orEmpty), span };
 }
 
 /** Adds nothing to a `$merge`. */
@@ -80,15 +114,16 @@ const operators = new Map<string, Operator>(
   Object.entries({
     $(argument, { scope }, _span, inMerge) {
       const text = readText(scope.reporter, argument, '"$"');
-      return text === undefined ? undefined : lowerPath(text, argument.span, scope, inMerge);
+      return text === undefined ? undefined : inScope(lowerPath(text, argument.span, scope, inMerge), scope);
     },
     $literal: literal,
-    $merge(argument, { scope, mergeDepth }, span) {
+    $merge(argument, context, span) {
+      const { scope, mergeDepth } = context;
       if (mergeDepth === MAX_MERGE_DEPTH) {
         return scope.reporter.report(span, "too_deep", `"$merge" is nested more than ${MAX_MERGE_DEPTH} levels deep`);
       }
       const parts = readOperands(scope.reporter, argument, '"$merge"') ?? [];
-      const inner = { scope, mergeDepth: mergeDepth + 1 };
+      const inner = { ...context, mergeDepth: mergeDepth + 1 };
       return { kind: "merge", parts: parts.map((part) => lower(part, inner, true)), span };
     },
     $add: arithmetic("add", 1),

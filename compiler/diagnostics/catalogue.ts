@@ -93,6 +93,24 @@ export const catalogue = {
     "Make the schemas and handlers agree on one type.",
   ),
   impossible_comparison: warning("A comparison can never hold.", "Compare with a value that can occur."),
+  unknown_event_type: error("An event is named that its aggregate type lacks.", "Define it, or name another."),
+  invalid_duration: error("A delay or a timeout is malformed, or outside its bounds.", 'Write it like "30m" or "24h".'),
+  implication_cycle: error(
+    "Events imply each other in a circle.",
+    'Remove one of the implications, or make it a "schedule".',
+  ),
+  emit_mismatch: error(
+    "A template can never give the id or the data that its target needs.",
+    "Make the template and the target's schema agree.",
+  ),
+  emit_may_mismatch: warning(
+    "A template may give an id or data that its target refuses. An implication then refuses the write, and a saga's step fails.",
+    "Add a condition that rules it out, or widen the target's schema.",
+  ),
+  missing_timeout: warning(
+    "A saga's step awaits an answer, and does not say for how long.",
+    'Add "timeout_ms" beside "await".',
+  ),
   timestamp_overwritten: warning(
     "A handler writes `created_at` or `updated_at`, which are set after every event.",
     "Remove the operation, or write to another field.",

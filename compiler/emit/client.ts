@@ -161,5 +161,6 @@ export function emitIndex(): string {
     'export { HandlerError } from "./support/checks.js";',
     'export type * from "./types.js";',
     'export * from "./validators.js";',
+    'export * from "./webhooks.js";',
   ]);
 }

@@ -7,6 +7,7 @@ import { geoImports, geoMembers, withLocationCheck } from "../geo/emit-module.js
 import { inferState } from "../infer/state.js";
 import type { EventType, Pattern } from "../ir.js";
 import { projectionMembers } from "../projections/emit-module.js";
+import { cancellersCode, impliesFunction, listenerCode, sagaFunction } from "../reactions/emit.js";
 import { type Plan, planPattern } from "../regex/plan.js";
 import { arrayCode, block, type Code, js, lines, literal, objectCode } from "./code.js";
 import type { Names } from "./names.js";
@@ -52,14 +53,24 @@ export function moduleSources({ spec, aggregates }: Program, names: Names): Map<
       .map((event) => {
         const limit = Math.min(...event.schema.patterns.map((pattern) => timeLimitAbove[planOf(pattern).engine]));
         const guard = event.guards.length > 0 ? guardFunction(event, input, frameOf) : undefined;
-        if (guard) own.push(guard);
+        const implies =
+          event.implications.length > 0
+            ? impliesFunction(js`imply${input.names.event(event)}`, event, frameOf(event))
+            : undefined;
+        own.push(...[guard ?? [], implies ?? []].flat());
         return js`[${event.name}, ${objectCode([
           js`allowSkipOcc: ${event.allowSkipOcc}`,
           js`timeLimitAbove: ${limit === Infinity ? js`Infinity` : limit}`,
           js`validate: ${withLocationCheck(js`validators.validate${input.names.event(event)}`, aggregate, event, parts)}`,
           ...(guard ? [js`guard: ${guard.name}`] : []),
+          ...(implies ? [js`implies: ${implies.name}`] : []),
         ])}]`;
       });
+    for (const [index, saga] of spec.sagas.entries()) {
+      const { aggregate: type, event: name } = saga.trigger;
+      const trigger = type.text === aggregate.name && aggregate.events.find((event) => event.name === name.text);
+      if (trigger) own.push(sagaFunction(js`saga${index}`, saga, frameOf(trigger)));
+    }
     functions.push(...own, ...assignFunctions(input.names, declared, own));
     const version = versionOf(reducers);
     parts.versions.set(aggregate.name, version);
@@ -82,6 +93,9 @@ export function moduleSources({ spec, aggregates }: Program, names: Names): Map<
     js`actorIdPattern: ${idMatcher(spec.actorIdPattern)}`,
     js`aggregates: new Map(${arrayCode(aggregates.map(aggregateEntry))})`,
     ...projectionMembers(parts),
+    js`cancellers: ${cancellersCode(spec)}`,
+    js`sagas: new Map(${arrayCode(spec.sagas.map(({ name }, index) => js`[${name}, saga${index}()]`))})`,
+    js`listeners: new Map(${arrayCode(spec.listeners.map((listener) => js`[${listener.name}, ${listenerCode(listener)}]`))})`,
   ]);
   const patterns = patternsSource(spec, matcherOf);
   const engine = [...plans.values()].some((plan) => plan.engine === "linear") ? 'import { RE2JS } from "re2js";' : "";

@@ -80,6 +80,7 @@ const RESERVED_TYPES = [
   ...`Actor ActorType Target TargetType EventMetadata StoredEvent AnyEvent GuardCode ApiCode ErrorCode Violation Client
     ClientOptions WriteOptions BaseWriteOptions ReadOptions PageOptions CallOptions UpdateOptions FeedOptions FeedEvent
     LiveOptions EventsByType ProjectionClient QueryClient NearbyClient ContainingClient WithProperties Pick
+    Webhook Delivery SignatureError
     SkipOccOption WriteResult BatchResult Snapshot AggregateClient AggregateSetup Connection ConnectionOptions
     HandlerError JsonObject Spine AsyncIterable AbortSignal ReadonlyMap`.split(/\s+/),
 ];

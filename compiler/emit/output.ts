@@ -3,6 +3,7 @@
 import { MODULE_EXPORT, MODULE_FILE } from "../../runtime/contract.js";
 import type { Program } from "../analyse.js";
 import { hasGeo } from "../geo/emit-module.js";
+import { emitWebhooks } from "../reactions/webhooks.js";
 import { bundle } from "./bundle.js";
 import { emitClient, emitCodes, emitIndex } from "./client.js";
 import { HEADER } from "./header.js";
@@ -36,6 +37,7 @@ export async function emitOutput(program: Program): Promise<Map<string, string>>
     ["validators.js", `${HEADER}\n${validatorBundle}`],
     ["validators.d.ts", emitValidatorDeclarations(spec, names)],
     ["client.ts", emitClient(spec, names)],
+    ["webhooks.ts", emitWebhooks(spec, names)],
     ["index.ts", emitIndex()],
     ["openapi.json", emitOpenApi(program, names)],
     ["support/codes.ts", emitCodes(spec)],

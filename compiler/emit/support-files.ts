@@ -12,6 +12,7 @@ export const COPIED_SUPPORT: readonly string[] = [
   "connection",
   "errors",
   "live",
+  "signature",
   "values",
 ];
 

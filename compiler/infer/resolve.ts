@@ -116,6 +116,7 @@ export function valueShape(value: Value, facts: Facts, lenient = false): Shape {
     case "path": {
       const found = pathShape(value, facts);
       const shape = value.root === "event" ? found : boundCopy(found);
+      if (value.dropsNull && mayBeNullish(shape)) return optional(existing(shape));
       return value.optional ? shape : lenient ? orNull(shape) : present(shape);
     }
     case "object": {

@@ -76,14 +76,14 @@ export function inferState(spec: Spec, aggregate: Aggregate, assumption: Assumpt
       for (const event of aggregate.events) {
         const result = objectOf(runAll(event.handler, start(event, before, phase)).state);
         if (!result) continue;
-        const stamped = ofObject(stamp(result));
-        after = asOneObject(join(after, stamped));
-        before = asOneObject(join(before, stamped));
+        const next = ofObject(stamped(result));
+        after = asOneObject(join(after, next));
+        before = asOneObject(join(before, next));
       }
       grew = before !== previous && round < MAX_ROUNDS;
     }
   }
-  return { state: objectOf(after) ?? stamp(emptyObject), data, factsFor: (event) => start(event, before, last) };
+  return { state: objectOf(after) ?? stamped(emptyObject), data, factsFor: (event) => start(event, before, last) };
 }
 
 /** What is known when a write has passed its guards. Replay runs no guards, so this may silence warnings but no more. */
@@ -95,7 +95,7 @@ function asOneObject(shape: Shape): Shape {
   return shape.objects.length > 1 ? ofObject(objectOf(shape) ?? anyObject) : shape;
 }
 
-function stamp(state: ObjectShape): ObjectShape {
+export function stamped(state: ObjectShape): ObjectShape {
   return TIMESTAMPS.reduce((object, key) => withField(object, key, number), state);
 }
 

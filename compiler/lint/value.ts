@@ -3,12 +3,12 @@ import { bind, valueShape } from "../infer/resolve.js";
 import { isNever, isOpaque, type Kind, kindsOf, may } from "../infer/shape.js";
 import type { Value } from "../ir.js";
 import { round } from "../support/checks.js";
-import { partsOf } from "../traverse.js";
+import { partsOf, pathOf } from "../traverse.js";
 import { describeKinds } from "./describe.js";
 import { lintPath } from "./path.js";
 import { expectKind, type Site, withFacts } from "./site.js";
 
-export const nameOf = (value: Value): string => (value.kind === "path" ? value.text : "this value");
+export const nameOf = (value: Value): string => pathOf(value)?.text ?? "this value";
 
 export function expectValue(value: Value, kind: Kind, site: Site): void {
   expectKind({ what: nameOf(value), span: value.span, kind, shapeIn: (facts) => valueShape(value, facts) }, site);

@@ -31,7 +31,7 @@ export function lowerProjections(node: Node | undefined, types: readonly string[
 }
 
 /** The fixed ids that sources name. They count as singletons. */
-export const literalIds = (projections: readonly Projection[]): string[] =>
+export const sourceIds = (projections: readonly Projection[]): string[] =>
   projections
     .flatMap(({ sources }) => sources)
     .flatMap(({ reference }) => (reference.kind === "literal" && reference.id !== "global" ? [reference.id] : []));

@@ -77,6 +77,11 @@ function arithmetic(combine, needsFirst, neutral) {
   };
 }
 
+function elements(source, scope) {
+  const items = resolve(asPath(source), scope);
+  return anArray(String(source).endsWith("?") ? (items ?? []) : items);
+}
+
 const computed = {
   $add: arithmetic((a, b) => a + b, false, 0),
   $multiply: arithmetic((a, b) => a * b, false, 1),
@@ -93,13 +98,10 @@ const computed = {
       .map((part) => need(typeof part !== "object", part))
       .join(""),
   $count(source, scope) {
-    const items = resolve(asPath(source), scope);
-    return items === undefined ? undefined : anArray(items).length;
+    return elements(source, scope).length;
   },
   $sum({ in: source, as, of = as ?? "$item" }, scope) {
-    const items = resolve(asPath(source), scope);
-    if (items === undefined) return undefined;
-    const terms = anArray(items).map((item) => resolve(of, bound(scope, as, item)));
+    const terms = elements(source, scope).map((item) => resolve(of, bound(scope, as, item)));
     return aNumber(terms.reduce((sum, term) => sum + (term === undefined ? 0 : aNumber(term)), 0));
   },
 };

@@ -1,4 +1,5 @@
 /** Arithmetic, `$round`, `$concat`, `$count` and `$sum`. */
+
 import { elementOf } from "../../infer/lattice.js";
 import { bind, pathShape } from "../../infer/resolve.js";
 import { hasValues, is, isAbsent, number, optional, present, string, unknown } from "../../infer/shape.js";
@@ -6,7 +7,8 @@ import type { Value } from "../../ir.js";
 import { optionalHead } from "../../traverse.js";
 import { arrayCode, type Code, chain, js, namesRead, operand } from "../code.js";
 import { readPath } from "./path.js";
-import { checked, type Frame, known, type Term, withVariable } from "./term.js";
+import { emptyTerm } from "./slot.js";
+import { checked, type Frame, known, orElse, type Term, withVariable } from "./term.js";
 import { plainElement } from "./typing.js";
 import { emitValue, missing, nameOf } from "./value.js";
 
@@ -63,7 +65,13 @@ function compute(value: Computed, frame: Frame): Code {
     }
     case "count":
     case "sum": {
-      const array = checked(emitValue(value.array, frame), "array", nameOf(value.array), frame);
+      const source = emitValue(value.array, frame);
+      const array = checked(
+        optionalHead(value.array) ? orElse(source, emptyTerm("array")) : source,
+        "array",
+        nameOf(value.array),
+        frame,
+      );
       const element = elementOf(array.shape);
       if (value.kind === "count" || !hasValues(element)) return js`${operand(array.code)}.length`;
       const [total, item] = [frame.body.locals.parameter("total"), frame.body.locals.parameter(value.item.name)];

@@ -22,7 +22,7 @@ import {
   type Shape,
 } from "../../infer/shape.js";
 import type { Path, Scalar, Value } from "../../ir.js";
-import { requiredPaths } from "../../traverse.js";
+import { pathOf, requiredPaths } from "../../traverse.js";
 import {
   arrayCode,
   asserted,
@@ -55,7 +55,7 @@ export const constantTerm = (value: Scalar): Term => ({
 });
 export const missing: Term = { code: js`undefined`, shape: absent, type: untracked };
 
-export const nameOf = (value: Value): string => (value.kind === "path" ? value.text : "the value");
+export const nameOf = (value: Value): string => pathOf(value)?.text ?? "the value";
 
 function inside(use: Use, key: string | undefined): Use {
   const { destination } = use;
@@ -103,6 +103,8 @@ export function emitValue(value: Value, frame: Frame, use: Use = {}): Term {
 function emitPath(path: Path, frame: Frame, { lenient, destination }: Use): Term {
   const term = readPath(path, frame, destination);
   const { code, type } = term;
+  if (path.dropsNull && may(term.shape, "null"))
+    return { code: js`${operand(code)} ?? undefined`, shape: optional(existing(term.shape)), type: untracked };
   if (!term.shape.absent || frame.assured.includes(path)) {
     const shape = present(term.shape);
     return destination && type.absent && !isOpaque(type)

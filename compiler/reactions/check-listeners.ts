@@ -1,0 +1,48 @@
+import { checkName } from "../check/names.js";
+import { Members, readArray, readNames, readObject, wrongType } from "../check/reader.js";
+import type { Reporter } from "../diagnostics/reporter.js";
+import { quote } from "../diagnostics/wording.js";
+import { type Member, type Node, textOf } from "../parse/document.js";
+import { readReference } from "./check-emit.js";
+import type { Listener, Setting } from "./ir.js";
+
+export function lowerListeners(node: Node | undefined, reporter: Reporter): Listener[] {
+  return [...(readObject(reporter, node, '"listeners"')?.members ?? [])].flatMap(
+    ([name, member]) => lowerListener(name, member, reporter) ?? [],
+  );
+}
+
+function lowerListener(name: string, { keySpan, node }: Member, reporter: Reporter): Listener | undefined {
+  checkName({ text: name, span: keySpan }, "a listener's name", reporter);
+  const members = Members.read(reporter, node, `the listener ${quote(name)}`, ["on", "url", "secret", "description"]);
+  if (!members) return undefined;
+  members.text("description");
+  const on = (readArray(reporter, members.require("on"), '"on"') ?? []).flatMap((item) => {
+    const match = Members.read(reporter, item, 'each of "on"', ["aggregate_type", "event_types"]);
+    const [aggregate, types] = [match && readReference(match, "aggregate_type"), match?.get("event_types")];
+    return aggregate ? [{ aggregate, events: types && readNames(reporter, types, '"event_types"') }] : [];
+  });
+
+  const urlNode = members.require("url");
+  const [url, secret] = [
+    readSetting(urlNode, '"url"', reporter),
+    readSetting(members.require("secret"), '"secret"', reporter),
+  ];
+  if (urlNode && typeof url === "string" && !(URL.canParse(url) && /^https?:$/.test(new URL(url).protocol))) {
+    reporter.report(
+      urlNode.span,
+      "wrong_type",
+      '"url" must be an http or https URL',
+      'Write it like "https://example.com/hook".',
+    );
+  }
+  return url && secret ? { name, on, url, secret } : undefined;
+}
+
+function readSetting(node: Node | undefined, what: string, reporter: Reporter): Setting | undefined {
+  if (node?.kind !== "object")
+    return node && (textOf(node) || wrongType(reporter, node, what, 'a string that is not empty, or {"env": "NAME"}'));
+  const members = Members.read(reporter, node, what, ["env"]);
+  const name = members && readReference(members, "env");
+  return name && { env: checkName(name, "a variable's name", reporter) };
+}
