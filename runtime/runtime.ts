@@ -15,11 +15,15 @@ import { geoFeature } from "./geo/feature.js";
 import { createApp } from "./http/app.js";
 import { LiveStreams } from "./http/live.js";
 import { DEFAULT_RATE_LIMITS, RateLimiter, type RateLimits } from "./http/rate-limit.js";
+import { listenerFeature } from "./listeners/dispatcher.js";
+import { type Egress, systemResolver } from "./listeners/post.js";
 import { createLogger, type Logger } from "./log.js";
 import { readModule } from "./module-loader.js";
 import { ErrorLog } from "./monitoring/error-log.js";
 import { Metrics } from "./monitoring/metrics.js";
 import { projectionsFeature } from "./projections/feature.js";
+import { sagaFeature } from "./sagas/runner.js";
+import { scheduleFeature } from "./schedules/scheduler.js";
 import type { Services } from "./services.js";
 import type { Store } from "./store/store.js";
 
@@ -46,6 +50,8 @@ export interface RuntimeOptions {
   readonly admin?: { readonly email: string; readonly password: string } | undefined;
   /** Signs admins' tokens. Without it, a secret is made and stored. */
   readonly jwtSecret?: string | undefined;
+  /** Lets listeners reach loopback and private addresses. */
+  readonly allowPrivateWebhooks?: boolean | undefined;
   /** Turns on the routes under `/_internal`. */
   readonly nodeSecret?: string | undefined;
   /** A bearer token that opens `/_metrics`, and nothing else. */
@@ -164,7 +170,10 @@ async function load(services: Services, options: LoadOptions): Promise<LoadedEnv
 }
 
 /** The runtime with its parts, which are not part of the package's interface. */
-export async function assembleRuntime(options: RuntimeOptions): Promise<{ runtime: Runtime } & Services> {
+export async function assembleRuntime(
+  options: RuntimeOptions,
+  egress?: Partial<Egress>,
+): Promise<{ runtime: Runtime } & Services> {
   const services = await createServices(options);
   const { store, registry, users, followers, live } = services;
   registry.features.push(
@@ -172,6 +181,13 @@ export async function assembleRuntime(options: RuntimeOptions): Promise<{ runtim
     { deactivate: (environment) => followers.stop(environment) },
     projectionsFeature(services),
     geoFeature(services),
+  );
+
+  const allowPrivate = options.allowPrivateWebhooks ?? false;
+  registry.features.push(
+    scheduleFeature(followers),
+    sagaFeature(followers),
+    listenerFeature(followers, { allowPrivate, timeoutMs: 10_000, resolve: systemResolver, ...egress }),
   );
 
   const runtime: Runtime = {

@@ -29,7 +29,12 @@ async function run(file: string, flags: Flags): Promise<void> {
   const { createRuntime } = await import("../../runtime/index.js");
   const { closingOnFailure, listen, listeningJson } = await import("../listen.js");
   const { welcome } = await import("../welcome.js");
-  const runtime = await createRuntime({ data: flags.data, rateLimit: "off", ...adminOptions() });
+  const runtime = await createRuntime({
+    data: flags.data,
+    rateLimit: "off",
+    allowPrivateWebhooks: true,
+    ...adminOptions(),
+  });
   await closingOnFailure(runtime, async () => {
     const apiKey = process.env.J17_API_KEY || undefined;
     const loaded = await runtime.load({ compiled: first.files, instance, environment: "test", force: true, apiKey });

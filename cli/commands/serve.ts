@@ -5,7 +5,10 @@ import { addListenOptions, environmentOption, integer, type ListenFlags, option,
 
 interface Flags
   extends ListenFlags,
-    Pick<RuntimeOptions, "domain" | "rateLimit" | "trustProxy" | "redis" | "redisPrefix" | "waitReplicas"> {
+    Pick<
+      RuntimeOptions,
+      "domain" | "rateLimit" | "trustProxy" | "redis" | "redisPrefix" | "waitReplicas" | "allowPrivateWebhooks"
+    > {
   readonly env: LoadOptions["environment"];
   readonly force?: boolean;
   readonly cacheMb: number;
@@ -26,6 +29,7 @@ export function addServe(program: Command): void {
     )
     .addOption(environmentOption("the environment to serve").default("prod"))
     .addOption(option("--force", "outside prod: serve the folder even if it breaks what is stored"))
+    .addOption(option("--allow-private-webhooks", "let listeners reach loopback and private addresses"))
     .addOption(option("--domain <domain>", "let hosts such as shop-staging.<domain> pick the instance and environment"))
     .addOption(
       option("--rate-limit <key,ip>", 'requests per minute, or "off" (default: 500,2000)').argParser(parseRateLimit),

@@ -5,6 +5,11 @@ import { metricsRoute } from "../monitoring/metrics-route.js";
 import { projectionAdminRoutes } from "../projections/admin-routes.js";
 import type { Services } from "../services.js";
 import { transferOperations } from "../transfer/operations.js";
+import { deliveryOperations } from "../listeners/operations.js";
+import { sagaOperations } from "../sagas/operations.js";
+import { scheduleOperations } from "../schedules/operations.js";
+import { auditLogOperation } from "./audit-log.js";
+import { clockOperation } from "./clock.js";
 import { instanceRoutes } from "./instance-routes.js";
 import { keyRoutes } from "./key-routes.js";
 import { loginRoute } from "./login.js";
@@ -27,4 +32,10 @@ export function addAdminRoutes(app: Hono, services: Services): void {
   addOperations(app, services, checkpointOperations);
   addOperations(app, services, errorOperations(services));
   addOperations(app, services, testingOperations(services));
+  addOperations(app, services, [clockOperation(services), auditLogOperation]);
+  addOperations(app, services, [
+    ...scheduleOperations(services),
+    ...sagaOperations(services),
+    ...deliveryOperations(services),
+  ]);
 }

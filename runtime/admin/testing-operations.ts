@@ -11,6 +11,7 @@ export function testingOperations({ registry, followers, store, log }: Services)
       only: ["test"],
       async handle({ environment }) {
         await registry.amend(environment, ({ generation }) => ({ generation: generation + 1, clock_offset_ms: 0 }));
+        await registry.spread();
         // No node uses the old space any more, so no one need wait for it to go.
         followers
           .stop(environment)

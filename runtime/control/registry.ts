@@ -22,7 +22,7 @@ const POLL_MS = 250;
 /** What runs beside an environment's data plane. */
 export interface Feature {
   /** Before this node first uses the module in the environment. It is called again for each new module. */
-  activate?(environment: Environment, module: CompiledModule): Promise<void>;
+  activate?(environment: Environment, module: CompiledModule, text: string): Promise<void>;
   /** When the environment has been reset, or the runtime closes. */
   deactivate?(environment: Environment): Maybe<void>;
 }
@@ -109,12 +109,11 @@ export class Registry {
     return this.#nextSync;
   }
 
-  /** Changes a deployment other than by a new spec, on every node. */
+  /** Changes a deployment other than by a new spec. Other nodes follow within `TRUST_MS`. */
   async amend({ instanceId, name }: Environment, change: (current: Deployment) => Partial<Deployment>): Promise<void> {
     for (;;) {
       const current = await this.deployments.get({ instance_id: instanceId, environment: name });
-      if (!current || (await this.deployments.replace(current, { ...current, ...change(current) })))
-        return this.spread();
+      if (!current || (await this.deployments.replace(current, { ...current, ...change(current) }))) return this.sync();
     }
   }
 
@@ -132,11 +131,14 @@ export class Registry {
     const isSameSpec = known?.deployment.version === deployment.version;
     const isSameData = known?.deployment.generation === deployment.generation;
     this.#ids.set(deployment.instance_name, deployment.instance_id);
-    const module = isSameSpec ? known.environment.module : await this.#moduleOf(deployment);
-    if (!module) return;
+    const loaded =
+      isSameSpec && isSameData ? { module: known.environment.module, text: "" } : await this.#moduleOf(deployment);
+    if (!loaded) return;
+    const { module, text } = loaded;
 
     const environment = isSameData ? known.environment : this.#createEnvironment(deployment, module);
-    if (!isSameSpec || !isSameData) for (const feature of this.features) await feature.activate?.(environment, module);
+    if (!isSameSpec || !isSameData)
+      for (const feature of this.features) await feature.activate?.(environment, module, text);
     environment.module = module;
     environment.clockOffsetMs = deployment.clock_offset_ms;
     this.#loaded.set(path, { deployment, environment });
@@ -149,17 +151,18 @@ export class Registry {
   }
 
   /** A module that this runtime cannot run is compiled again from its source. One that still fails stops only its own environment. */
-  async #moduleOf(deployment: Deployment): Promise<CompiledModule | undefined> {
+  async #moduleOf(deployment: Deployment): Promise<{ module: CompiledModule; text: string } | undefined> {
     const { compiler, log } = this.#parts;
     const stored = (await this.deployments.module(deployment)) ?? "";
     this.#broken.delete(sitePath(deployment));
     try {
-      return evaluateModule(stored);
+      return { module: evaluateModule(stored), text: stored };
     } catch (error) {
       const source = (await this.deployments.source(deployment, deployment.version)) ?? "";
       try {
         const compiled = await compiler?.compile(withDefinitions(source, deployment.projections), { partial: true });
-        if (compiled?.ok) return evaluateModule(compiled.files.get(MODULE_FILE) ?? "");
+        const text = compiled?.files.get(MODULE_FILE);
+        if (text) return { module: evaluateModule(text), text };
       } catch {}
       this.#broken.set(sitePath(deployment), messageOf(error));
       log.error({ instance_id: deployment.instance_id, environment: deployment.environment }, messageOf(error));

@@ -6,6 +6,8 @@ import type { StateCache } from "./state-cache.js";
 export const ENVIRONMENT_NAMES = ["prod", "staging", "test"] as const;
 export type EnvironmentName = (typeof ENVIRONMENT_NAMES)[number];
 
+export type CounterName = `scheduled_${"created" | "fired" | "canceled" | "dead_lettered"}`;
+
 /** One environment of one instance: a spec, and the data that it is applied to. */
 export interface Environment {
   readonly instanceId: string;
@@ -20,6 +22,8 @@ export interface Environment {
   module: CompiledModule;
   /** How far its clock is ahead. Only the test environment's can be. */
   clockOffsetMs: number;
+  /** Adds to a metric. */
+  count(name: CounterName, amount?: number): void;
   /** Afterwards, `module` is at least as new as any that another node had used before the call. */
   syncSpec(): Promise<void>;
 }

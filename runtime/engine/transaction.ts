@@ -25,9 +25,9 @@ export interface Opened extends Append {
 
 /** Unwinds a body that opened an aggregate which is not in memory. The body runs again once it is. */
 class NotLoaded {
-  readonly loading: Promise<void>;
+  readonly loading: Promise<unknown>;
 
-  constructor(loading: Promise<void>) {
+  constructor(loading: Promise<unknown>) {
     this.loading = loading;
   }
 }
@@ -35,14 +35,19 @@ class NotLoaded {
 export class Transaction {
   readonly opened: Opened[] = [];
   readonly records: RecordChange[] = [];
-  readonly #environment: Environment;
-  readonly #held: Held[];
   /** The events in the order in which they were appended, which the feed keeps. */
   readonly #runs: (Append & { readonly events: StoredEvent[] })[] = [];
+  readonly environment: Environment;
   readonly now: number;
+  /** Run once the commit is durable. */
+  readonly afterCommit: (() => void)[] = [];
+  /** Run if one of the commit's expectations did not hold. What they throw refuses the request. */
+  readonly afterConflict: (() => Promise<void>)[] = [];
+  readonly #held: Map<string, Held>;
+  readonly #byStream = new Map<string, Opened>();
 
-  constructor(environment: Environment, held: Held[]) {
-    this.#environment = environment;
+  constructor(environment: Environment, held: Map<string, Held>) {
+    this.environment = environment;
     this.#held = held;
     this.now = nowIn(environment);
   }
@@ -50,27 +55,49 @@ export class Transaction {
   /** Open every aggregate before the first append: a body that has to wait for one is undone. */
   open(type: string, id: string): Opened {
     const stream = `${type}:${id}`;
-    const known = this.opened.find((opened) => opened.stream === stream);
+    const known = this.#byStream.get(stream);
     if (known) return known;
-    const { cache, space, module } = this.#environment;
+    const { cache, space, module } = this.environment;
     const aggregate = aggregateOf(module, type);
-    let held = this.#held.find((each) => each.aggregate.stream === stream);
-    if (!held) {
-      held = cache.hold(space, stream);
-      this.#held.push(held);
-    }
+    const held = this.#held.get(stream) ?? cache.hold(space, stream);
+    this.#held.set(stream, held);
     const live = held.aggregate;
     if (!live.isReady(aggregate)) throw new NotLoaded(live.load(aggregate));
     const opened = { type, stream, aggregate, live, expect: live.head, events: [], bytes: 0 };
     this.opened.push(opened);
+    this.#byStream.set(stream, opened);
     return opened;
+  }
+
+  /** Those that are not in memory are loaded side by side. */
+  openAll(places: readonly { readonly type: string; readonly id: string }[]): void {
+    const loads: Promise<void>[] = [];
+    for (const { type, id } of places) {
+      try {
+        this.open(type, id);
+      } catch (error) {
+        if (!(error instanceof NotLoaded)) throw error;
+        loads.push(error.loading);
+      }
+    }
+    if (loads.length > 0) throw new NotLoaded(Promise.all(loads));
+  }
+
+  /** The event as `append` will store it. */
+  eventOf({ stream, live }: Opened, { type, data }: NewEvent, metadata: NewMetadata): Event {
+    return {
+      key: stream,
+      type,
+      data,
+      metadata: { ...metadata, timestamp: Math.floor(nextTime(live.head, this.now) / 1000) },
+    };
   }
 
   /** Runs the event's guards and its handler, and gives its stream id. */
   append(opened: Opened, { type, data, index }: NewEvent, metadata: NewMetadata): string {
-    const { live, aggregate, stream } = opened;
+    const { live, aggregate } = opened;
     const time = nextTime(live.head, this.now);
-    const event: Event = { key: stream, type, data, metadata: { ...metadata, timestamp: Math.floor(time / 1000) } };
+    const event = this.eventOf(opened, { type, data }, metadata);
     const state: State = live.state ?? {};
     const refusal = aggregate.events.get(type)?.guard?.(state, event);
     if (refusal) throw new ApiError({ guard: refusal.code }, refusal.message, { event_index: index });
@@ -107,7 +134,7 @@ export class Transaction {
     const appends = this.#runs;
     for (const { stream, expect, events } of this.opened)
       if (events.length === 0) appends.push({ stream, expect, events });
-    const committed = this.#environment.space.commit({ appends, records: this.records });
+    const committed = this.environment.space.commit({ appends, records: this.records });
     for (const { live } of this.opened) live.follow(committed);
     return committed;
   }
@@ -130,7 +157,7 @@ export async function transact<Result>(
   body: (transaction: Transaction) => Result,
   attempts: Attempts<Result>,
 ): Promise<Result> {
-  const held: Held[] = [];
+  const held = new Map<string, Held>();
   let isCurrent = environment.exclusive;
   try {
     for (let lost = 0; ; ) {
@@ -144,9 +171,13 @@ export async function transact<Result>(
       }
 
       if ("committed" in outcome) {
-        if (await outcome.committed) return outcome.result;
+        if (await outcome.committed) {
+          for (const notify of transaction.afterCommit) notify();
+          return outcome.result;
+        }
         const elsewhere = await attempts.outcomeElsewhere?.();
         if (elsewhere !== undefined) return elsewhere;
+        for (const check of transaction.afterConflict) await check();
         if (++lost >= attempts.limit) throw await contention(transaction);
         if (lost > 1) await setTimeout(Math.random() * Math.min(2 ** lost, 50));
       } else if (outcome.refusal instanceof NotLoaded) await outcome.refusal.loading;
@@ -161,7 +192,7 @@ export async function transact<Result>(
       }
     }
   } finally {
-    for (const each of held) environment.cache.release(each);
+    for (const each of held.values()) environment.cache.release(each);
   }
 }
 

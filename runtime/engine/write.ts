@@ -1,4 +1,5 @@
 import { ApiError } from "../errors.js";
+import { appendWithImplications } from "../implications/append.js";
 import { sha256 } from "./chain.js";
 import { type Envelope, readEnvelope } from "./envelope.js";
 import type { Environment } from "./environment.js";
@@ -8,7 +9,7 @@ import { conflict, type Transaction, transact } from "./transaction.js";
 const IDEMPOTENCY_TTL_MS = 24 * 60 * 60 * 1000;
 
 /** Losing this many races with other nodes in a row is sustained contention. */
-const MAX_ATTEMPTS = 30;
+const MAX_ATTEMPTS = 200;
 
 export interface WriteRequest {
   readonly type: string;
@@ -47,11 +48,15 @@ function append(environment: Environment, id: string, request: WriteRequest, mem
     const opened = transaction.open(type, id);
     if (previousLength !== undefined && previousLength !== opened.expect.length)
       throw conflict(previousLength, opened.expect.length);
-    const ids = events.map((each) => transaction.append(opened, each, metadata));
-    const json =
-      event === undefined
-        ? JSON.stringify({ ok: true, stream_ids: ids, count: ids.length })
-        : `{"ok":true,"stream_id":"${ids[0]}"}`;
+    const { ids, impliedCount } = events.some((each) => opened.aggregate.events.get(each.type)?.implies)
+      ? appendWithImplications(
+          transaction,
+          events.map((each) => ({ type, id, event: each, metadata })),
+        )
+      : { ids: events.map((each) => transaction.append(opened, each, metadata)), impliedCount: 0 };
+    const written =
+      event === undefined ? `"stream_ids":${JSON.stringify(ids)},"count":${ids.length}` : `"stream_id":"${ids[0]}"`;
+    const json = `{"ok":true,${written}${impliedCount > 0 ? `,"implied_count":${impliedCount}` : ""}}`;
     memory?.remember(transaction, json);
     return { json, isReplay: false };
   };

@@ -1,12 +1,13 @@
 import type { CompiledModule } from "../contract.js";
 import { ApiError, quote } from "../errors.js";
-import type { FeedEvent } from "../store/store.js";
+import type { FeedEvent, StoredEvent } from "../store/store.js";
 
 export type FeedFilter = (event: FeedEvent) => boolean;
 
-/** Whether an event has this type, read without parsing it: a body starts with its key, and then its type. */
-export function hasType({ stream, body }: FeedEvent, type: string): boolean {
-  return body.startsWith(`${JSON.stringify(type)},`, '{"key":,"type":'.length + JSON.stringify(stream).length);
+/** Read without parsing the event: a body starts with its key, and then its type. */
+export function eventTypeOf({ body }: StoredEvent): string {
+  const type = /^\{"key":"(?:[^"\\]|\\.)*","type":"([^"\\]*)"/.exec(body)?.[1];
+  return type ?? JSON.parse(body).type;
 }
 
 /** Each of `texts` is a list, with commas, of `order`, `order:was_placed`, `order.was_placed` or `was_placed`. */
@@ -19,7 +20,7 @@ export function filterOf({ aggregates }: CompiledModule, texts: readonly string[
         .map(
           (event): FeedFilter =>
             (stored) =>
-              stored.stream.startsWith(`${type}:`) && hasType(stored, event),
+              stored.stream.startsWith(`${type}:`) && eventTypeOf(stored) === event,
         ),
     );
   }

@@ -23,6 +23,10 @@ export interface Follower {
   work?(cursor: Cursor, seen: number): Promise<number>;
   /** Whether `work` has something to do now. Any node may be asked. */
   hasDueWork?(): Promise<boolean>;
+  /** For work that waits for the environment's clock: the earliest time at which there is some. Any node may be asked. */
+  nextDue?(): Promise<number | undefined>;
+  /** Ends whatever `work` has left running. */
+  stop?(): Promise<void>;
 }
 
 const PAGE_SIZE = 500;
@@ -66,6 +70,7 @@ export class FollowerLoop {
     this.#pause.wake();
     this.#subscription?.wake();
     await this.#done;
+    await this.follower.stop?.();
     await this.#lease?.release().catch(() => {});
   }
 

@@ -1,5 +1,5 @@
 import { setTimeout } from "node:timers/promises";
-import type { Environment } from "../engine/environment.js";
+import { type Environment, nowIn } from "../engine/environment.js";
 import { ApiError } from "../errors.js";
 import type { Logger } from "../log.js";
 import { Cursor } from "./cursor.js";
@@ -35,6 +35,26 @@ export class Followers {
     this.#loops.set(environment, loops);
   }
 
+  /** Also when it is no longer `needed` but has run before: what it began under an earlier spec must still finish. */
+  async startIf(needed: boolean, environment: Environment, follower: Follower): Promise<void> {
+    if (needed || (await Cursor.load(environment.space, follower.name))) await this.start(environment, follower, "now");
+  }
+
+  /** Has those that this node runs look for work now. On another node, they look within a second. */
+  wake(environment: Environment, name?: string): void {
+    for (const loop of this.#loopsOf(environment)) if (name === undefined || loop.follower.name === name) loop.wake();
+  }
+
+  /** The earliest time at which something falls due. */
+  async nextDue(environment: Environment): Promise<number> {
+    const times = await Promise.all(this.#loopsOf(environment).map(({ follower }) => follower.nextDue?.()));
+    return Math.min(...times.map((time) => time ?? Infinity));
+  }
+
+  #loopsOf(environment: Environment): FollowerLoop[] {
+    return [...(this.#loops.get(environment)?.values() ?? [])];
+  }
+
   /** From the store, so every node gives the same lag. */
   async status(environment: Environment): Promise<FollowerStatus[]> {
     const cursors = await Cursor.all(environment.space);
@@ -52,8 +72,13 @@ export class Followers {
     for (const deadline = performance.now() + SETTLE_MS; ; await setTimeout(5)) {
       const end = await environment.space.position();
       const behind = (await Cursor.all(environment.space)).filter(({ position }) => position < end);
-      const loops = [...(this.#loops.get(environment)?.values() ?? [])];
-      const due = await Promise.all(loops.map(({ follower }) => follower.hasDueWork?.()));
+      const loops = this.#loopsOf(environment);
+      const due = await Promise.all(
+        loops.map(
+          async ({ follower }) =>
+            (await follower.hasDueWork?.()) || ((await follower.nextDue?.()) ?? Infinity) <= nowIn(environment),
+        ),
+      );
       if (behind.length === 0 && !due.includes(true) && end === (await environment.space.position())) return end;
       for (const [index, loop] of loops.entries()) if (due[index]) loop.wake();
       if (performance.now() < deadline) continue;
@@ -63,7 +88,7 @@ export class Followers {
   }
 
   async stop(environment: Environment): Promise<void> {
-    await Promise.all(Array.from(this.#loops.get(environment)?.values() ?? [], (loop) => loop.stop()));
+    await Promise.all(this.#loopsOf(environment).map((loop) => loop.stop()));
     this.#loops.delete(environment);
   }
 }

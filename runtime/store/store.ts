@@ -47,6 +47,10 @@ export interface RecordChange {
   readonly expect?: string | null | undefined;
   /** Null deletes. Without it, the change only asserts `expect`. */
   readonly value?: string | null | undefined;
+  /** In place of `value`: adds to the number in the record, which is absent at zero. Such changes never conflict. */
+  readonly add?: number | undefined;
+  /** The commit fails if `add` would raise the number above this. */
+  readonly most?: number | undefined;
   /** The record vanishes after this long, by the store's clock. Such records are not listed. */
   readonly ttlMs?: number | undefined;
 }

@@ -47,13 +47,16 @@ export async function startServer(spec, options = {}) {
   const logged = [];
   const note = (level) => (fields, message) => logged.push({ level, message, ...fields });
   const log = { info: note("info"), warn: note("warn"), error: note("error") };
-  const parts = await assembleRuntime({
-    ...(!options.redis && { data: scratch() }),
-    rateLimit: "off",
-    nodeSecret: NODE_SECRET,
-    log,
-    ...options,
-  });
+  const parts = await assembleRuntime(
+    {
+      ...(!options.redis && { data: scratch() }),
+      rateLimit: "off",
+      nodeSecret: NODE_SECRET,
+      log,
+      ...options,
+    },
+    options.egress,
+  );
   const { runtime } = parts;
   const load = async (next, more = {}) =>
     runtime.load({

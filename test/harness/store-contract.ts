@@ -113,6 +113,12 @@ export function storeContract(place) {
     expect([await space.record("c", "k"), await space.records("c", { limit: 9 })]).toEqual([undefined, []]);
   });
 
+  test("a count takes racing additions, up to its bound, and is gone at zero", async () => {
+    const racing = await Promise.all([2, 2, 2, 1].map((add) => change({ key: "n", add, most: 5 })));
+    expect([racing, await space.record("c", "n")]).toEqual([[true, true, false, true], "5"]);
+    expect([await change({ key: "n", add: -5, most: 0 }), await space.record("c", "n")]).toEqual([true, undefined]);
+  });
+
   test("a record with a lifetime is not listed, and then is gone", async () => {
     await change({ key: "brief", value: "a", ttlMs: 30 }, { key: "long", value: "b", ttlMs: 60_000 });
     await setTimeout(80);

@@ -47,10 +47,11 @@ export function encodeGroup(
       for (const { id, hash, body } of events) args.push(id, hash, body);
     }
     args.push(records.length);
-    for (const { collection, key, expect, value, ttlMs } of records) {
+    for (const { collection, key, expect, value, ttlMs, add, most } of records) {
       args.push(numberOf(space.record(collection, key)), numberOf(space.recordIndex(collection)), key);
       args.push(expect === undefined ? "any" : expect === null ? "absent" : "equal", expect ?? "");
-      args.push(value === undefined ? "keep" : value === null ? "delete" : "put", value ?? "", ttlMs ?? "");
+      if (add !== undefined) args.push("add", add, most ?? "");
+      else args.push(value === undefined ? "keep" : value === null ? "delete" : "put", value ?? "", ttlMs ?? "");
     }
   }
   return { keys, args };

@@ -90,6 +90,13 @@ local function decide()
     local condition, expect = text(), text()
     change.action, change.value, change.ttl = text(), text(), text()
     if condition ~= "any" then holds = holds and value_of(change.record) == (condition == "equal" and expect) end
+    if change.action == "add" then
+      -- The last two arguments are the amount and its bound, and the change becomes a plain one.
+      local amount, most = tonumber(change.value), tonumber(change.ttl)
+      local sum = (tonumber(value_of(change.record)) or 0) + amount
+      holds = holds and not (most and amount > 0 and sum > most)
+      change.action, change.value, change.ttl = sum == 0 and "delete" or "put", string.format("%d", sum), ""
+    end
     check_index(change.index)
     own_changes[i] = change
   end

@@ -84,7 +84,10 @@ export function createWriter(database: Database): (group: readonly SpaceCommit[]
     const space = spaceRow(name);
     if (drop) return dropPart.every((statement) => statement.run(space.id).changes === 0);
     const checked = new Set<string>();
+    const sumOf = ({ collection, key, add = 0 }: RecordChange): number =>
+      Number(reader.record(name, collection, key) ?? 0) + add;
     const holds =
+      records.every((change) => !((change.add ?? 0) > 0 && sumOf(change) > (change.most ?? Infinity))) &&
       appends.every(
         ({ stream, expect }) =>
           checked.has(stream) || (checked.add(stream) && isSameHead(streamRow(space, stream).head, expect)),
@@ -104,7 +107,10 @@ export function createWriter(database: Database): (group: readonly SpaceCommit[]
         sql.addEvent.run(space.id, ++space.position, row.id, row.head.length, ms, sequence, hash, body);
       }
     }
-    for (const change of records) changeRecord(space, change);
+    for (const change of records) {
+      const sum = change.add === undefined ? undefined : sumOf(change);
+      changeRecord(space, sum === undefined ? change : { ...change, value: sum === 0 ? null : String(sum) });
+    }
     return true;
   }
 

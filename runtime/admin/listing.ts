@@ -1,0 +1,22 @@
+import { queryInteger, queryPageSize } from "../http/query.js";
+import type { Ledger } from "../store/ledger.js";
+import { checkChoice } from "./fields.js";
+import type { OperationRequest } from "./operations.js";
+
+const MAX_OFFSET = 1_000_000;
+
+/** A page of items by `status`, `limit` and `offset`. Without a status, they come one status after another. */
+export async function listByStatus<Item>(
+  { context, environment: { space } }: OperationRequest,
+  ledger: Ledger<Item, "status">,
+  statuses: readonly string[],
+): Promise<Item[]> {
+  const asked = context.req.query("status");
+  const offset = Math.min(queryInteger(context, "offset", 0) ?? 0, MAX_OFFSET);
+  const end = offset + queryPageSize(context, "limit", 100, 1000);
+  let ids: string[] = [];
+  for (const status of asked === undefined ? statuses : [checkChoice("status", asked, statuses)]) {
+    if (ids.length < end) ids = ids.concat(await ledger.ids(space, "status", status, end - ids.length));
+  }
+  return ledger.all(space, ids.slice(offset));
+}

@@ -1,0 +1,49 @@
+import type { Transaction } from "../engine/transaction.js";
+import { addSchedules } from "../schedules/caps.js";
+import { type Schedule, scheduleOf } from "../schedules/schedule.js";
+import { asImplicationFailure, type Planned, planCascade } from "./cascade.js";
+
+export interface Appended {
+  readonly ids: string[];
+  readonly impliedCount: number;
+}
+
+/**
+ * Appends events with all that they imply and schedule. `replaces` is a schedule that the same commit ends, whose room
+ * under the caps the new ones may take.
+ */
+export function appendWithImplications(
+  transaction: Transaction,
+  roots: readonly Planned[],
+  replaces?: [Schedule, Schedule],
+): Appended {
+  const open = ({ type, id }: Planned) => transaction.open(type, id);
+  const { implied, schedules } = planCascade(transaction.environment.module, roots, {
+    open: (places) => transaction.openAll(places),
+    before: (planned) => ({
+      state: open(planned).live.state ?? {},
+      event: transaction.eventOf(open(planned), planned.event, planned.metadata),
+    }),
+  });
+  // Only events after a schedule cancel it, so it notes where their streams stand.
+  transaction.openAll(
+    schedules.flatMap(({ cancelOn }) => cancelOn.map(({ aggregate_type: type, id }) => ({ type, id }))),
+  );
+
+  const ids = new Map(
+    roots.map((planned) => [planned, transaction.append(open(planned), planned.event, planned.metadata)]),
+  );
+  const rootIds = [...ids.values()];
+  for (const planned of implied) {
+    const { type, event, metadata } = planned;
+    try {
+      ids.set(planned, transaction.append(open(planned), event, metadata));
+    } catch (error) {
+      throw asImplicationFailure(error, `The implied ${type}.${event.type}`, metadata.implied_by, event.index);
+    }
+  }
+
+  const created = schedules.map((planned) => scheduleOf(planned, ids.get(planned.source) ?? "", transaction));
+  if (replaces || created.length > 0) addSchedules(transaction, created, replaces);
+  return { ids: rootIds, impliedCount: implied.length };
+}

@@ -1,0 +1,75 @@
+/** Requests to addresses that a tenant chose. */
+import { lookup } from "node:dns/promises";
+import { request as http } from "node:http";
+import { request as https } from "node:https";
+import { isIP, type LookupFunction } from "node:net";
+import ipaddr from "ipaddr.js";
+
+export interface Egress {
+  /** Whether loopback, private and other special addresses may be reached. */
+  readonly allowPrivate: boolean;
+  readonly timeoutMs: number;
+  resolve(host: string): Promise<readonly string[]>;
+}
+
+export const systemResolver: Egress["resolve"] = async (host) =>
+  (await lookup(host, { all: true })).map(({ address }) => address);
+
+export function isPublic(address: string): boolean {
+  if (!ipaddr.isValid(address)) return false;
+  const parsed = ipaddr.process(address);
+  // Of IPv6, only 2000::/3 is global.
+  return parsed.range() === "unicast" && (parsed.kind() === "ipv4" || parsed.match(ipaddr.parseCIDR("2000::/3")));
+}
+
+/** The socket is given the very addresses that were checked, so a name cannot resolve to another in between. */
+async function checkedLookup(url: URL, { allowPrivate, resolve }: Egress): Promise<LookupFunction> {
+  const host = url.hostname.replaceAll(/[[\]]/g, "");
+  const addresses = (isIP(host) ? [host] : await resolve(host)).map((address) => ({ address, family: isIP(address) }));
+  const [first] = addresses;
+  if (!first) throw new Error("the host has no address");
+  if (!allowPrivate && !addresses.every(({ address }) => isPublic(address))) {
+    throw new Error("the host has a private or loopback address, which needs --allow-private-webhooks");
+  }
+  return (_, { all }, done) =>
+    process.nextTick(() => (all ? done(null, addresses) : done(null, first.address, first.family)));
+}
+
+/** Resolves on a 2xx, and follows no redirect. No error repeats the URL, which may be a secret. */
+export async function post(
+  address: string,
+  headers: Record<string, string>,
+  body: string,
+  egress: Egress,
+  signal: AbortSignal,
+): Promise<void> {
+  const url = URL.canParse(address) ? new URL(address) : undefined;
+  if (!url || !/^https?:$/.test(url.protocol)) throw new Error("the URL is no http or https URL");
+  const controller = new AbortController();
+  const stop = (): void => controller.abort();
+  const timer = setTimeout(stop, egress.timeoutMs);
+  signal.addEventListener("abort", stop);
+  try {
+    const status = await new Promise<number>((resolve, reject) => {
+      controller.signal.addEventListener("abort", () => reject(new Error(`no answer came in ${egress.timeoutMs} ms`)));
+      checkedLookup(url, egress)
+        .then((lookup) => {
+          const options = { method: "POST", headers, lookup, agent: false, signal: controller.signal };
+          const request = (url.protocol === "https:" ? https : http)(url, options, (response) =>
+            resolve(response.on("error", () => {}).statusCode ?? 0),
+          );
+          request.on("error", reject).end(body);
+        })
+        .catch(reject);
+    });
+    if (status < 200 || status > 299) throw new Error(`the answer had status ${status}`);
+  } catch (error) {
+    const { code } = error as NodeJS.ErrnoException;
+    throw code ? new Error(`the request failed with ${code}`) : error;
+  } finally {
+    // The answer's body is of no interest, and may be endless.
+    stop();
+    clearTimeout(timer);
+    signal.removeEventListener("abort", stop);
+  }
+}
