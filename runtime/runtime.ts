@@ -23,6 +23,7 @@ import { ErrorLog } from "./monitoring/error-log.js";
 import { Metrics } from "./monitoring/metrics.js";
 import { projectionsFeature } from "./projections/feature.js";
 import { sagaFeature } from "./sagas/runner.js";
+import { scheduleCounters } from "./schedules/counters.js";
 import { scheduleFeature } from "./schedules/scheduler.js";
 import type { Services } from "./services.js";
 import type { Store } from "./store/store.js";
@@ -119,6 +120,7 @@ async function createServices(options: RuntimeOptions): Promise<Services> {
   const cache = new StateCache(cacheBytes);
   const store = await openStore(options, log);
   const system = store.space("system");
+  const metrics = new Metrics();
   const [keys, users] = [new ApiKeys(system), new Users(system)];
   return {
     settings: {
@@ -130,13 +132,13 @@ async function createServices(options: RuntimeOptions): Promise<Services> {
     },
     store,
     log,
-    metrics: new Metrics(),
+    metrics,
     errors: new ErrorLog(system, log),
     usage: new Usage(system),
     compiler,
     keys,
     users,
-    registry: new Registry({ store, cache, compiler, log }),
+    registry: new Registry({ store, cache, compiler, log, counters: scheduleCounters(metrics) }),
     instances: new Instances(system),
     tokens: new Tokens(system, users, options.jwtSecret || undefined),
     limiter: rateLimit === "off" ? undefined : new RateLimiter(rateLimit, store),

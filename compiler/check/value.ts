@@ -62,7 +62,9 @@ function lowerTemplateOperator({ members, span }: ObjectNode, context: Context):
       ) ?? skipped(span)
     );
   }
-  const parts = (readOperands(context.scope.reporter, member.node, quote(name)) ?? []).map((item) => lower(item, { ...context, operatorDepth }));
+  const parts = (readOperands(context.scope.reporter, member.node, quote(name)) ?? []).map((item) =>
+    lower(item, { ...context, operatorDepth }),
+  );
   if (name !== "concat") return name === "merge" ? { kind: name, parts, span } : { kind: name, operands: parts, span };
   const orEmpty = (part: Value): Value => ({
     kind: "coalesce",

@@ -5,3 +5,4 @@ export * from "./reducers.js";
 export { HandlerError } from "./support/checks.js";
 export type * from "./types.js";
 export * from "./validators.js";
+export * from "./webhooks.js";

@@ -79,11 +79,7 @@ function applyBoardHadCardFinished(state: BoardDraft, event: BoardHadCardFinishe
     state.doing = doing.filter((item) => item.number !== event.data.number);
   }
 
-  const value = state.done !== undefined ? finite(state.done!.reduce<number>((total, item) => total + item.points, 0), "handler[3].set", "$sum") : undefined;
-  if (value !== undefined) {
-    state.points_done = value;
-  }
-
+  state.points_done = finite((state.done ?? []).reduce<number>((total, item) => total + item.points, 0), "handler[3].set", "$sum");
   return state;
 }
 

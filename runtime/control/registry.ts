@@ -1,6 +1,6 @@
 import { setTimeout } from "node:timers/promises";
 import { type CompiledModule, type Compiler, MODULE_FILE } from "../contract.js";
-import type { Environment, EnvironmentName } from "../engine/environment.js";
+import type { CounterName, Environment, EnvironmentName } from "../engine/environment.js";
 import type { StateCache } from "../engine/state-cache.js";
 import { ApiError, messageOf } from "../errors.js";
 import { Tail } from "../feed/tail.js";
@@ -32,6 +32,7 @@ export interface RegistryParts {
   readonly cache: StateCache;
   readonly compiler: Compiler | undefined;
   readonly log: Logger;
+  readonly counters: Readonly<Record<CounterName, (environment: Environment, amount?: number) => void>>;
 }
 
 interface Loaded {
@@ -171,7 +172,7 @@ export class Registry {
   }
 
   #createEnvironment(deployment: Deployment, module: CompiledModule): Environment {
-    const { store, cache } = this.#parts;
+    const { store, cache, counters } = this.#parts;
     const space = store.space(spaceName(deployment));
     return {
       instanceId: deployment.instance_id,
@@ -183,6 +184,9 @@ export class Registry {
       exclusive: store.exclusive,
       module,
       clockOffsetMs: 0,
+      count(name, amount) {
+        counters[name](this, amount);
+      },
       syncSpec: async () => (store.exclusive ? undefined : this.sync()),
     };
   }

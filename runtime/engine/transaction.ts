@@ -71,7 +71,7 @@ export class Transaction {
 
   /** Those that are not in memory are loaded side by side. */
   openAll(places: readonly { readonly type: string; readonly id: string }[]): void {
-    const loads: Promise<void>[] = [];
+    const loads: Promise<unknown>[] = [];
     for (const { type, id } of places) {
       try {
         this.open(type, id);

@@ -128,10 +128,7 @@ test.each(["_private", "$x", "a/b", "a:b", "api", "", "..", "a\nb"])("%j cannot 
 });
 
 test.each([
-  ["sagas", { ...specOf({}), modules: { sagas: { a: {} } } }],
-  ["listeners", { ...specOf({}), modules: { listeners: { a: {} } } }],
   ["onTombstone", specOf({ a: { events: {}, onTombstone: { actor: "cascade" } } })],
-  ["implications", thingSpec({ a: { schema: {}, handler: [], implications: [{}] } })],
   ["wasm", thingSpec({ a: { schema: {}, handler: { wasm: "a.wasm" } } })],
 ])("%s is refused by name", (name, spec) => {
   expect(diagnosed(spec)).toMatchObject([{ code: "not_supported", marked: `"${name}"` }]);

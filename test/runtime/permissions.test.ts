@@ -66,6 +66,21 @@ const table = {
   "POST /inject": "operation",
   "POST /reset": "operation",
   "POST /settle": "operation",
+  "POST /clock": "operation",
+  "GET /audit_log": "operation",
+  "GET /scheduled": "operation",
+  "GET /scheduled/dead": "operation",
+  "GET /scheduled/dead_letters": "operation",
+  "GET /scheduled/:id": "operation",
+  "DELETE /scheduled/:id": "operation",
+  "POST /scheduled/:id/cancel": "operation",
+  "POST /scheduled/:id/retry": "operation",
+  "GET /sagas": "operation",
+  "GET /sagas/:id": "operation",
+  "POST /sagas/:id/retry": "operation",
+  "GET /deliveries": "operation",
+  "GET /deliveries/:id": "operation",
+  "POST /deliveries/:id/retry": "operation",
 };
 
 const mounts = {

@@ -116,9 +116,9 @@ describe.each(stores)("scheduled events, on $name", ({ fresh }) => {
     await server.operate("POST", `/scheduled/${dead.scheduled_id}/retry`);
     await server.operate("POST", "/settle");
     expect([(await server.eventsOf("/mail/global")).length, await server.listed("/dead")]).toEqual([1, []]);
-    expect(await server.parts.metrics.text(server.parts)).toMatch(
-      /scheduled_created_total\{.*\} 1\n[\s\S]*scheduled_dead_lettered_total\{.*\} 1\n[\s\S]*scheduled_fired_total\{.*\} 1\n/,
-    );
+    const { text } = await server.parts.metrics.render();
+    for (const name of ["created", "dead_lettered", "fired"])
+      expect(text).toMatch(new RegExp(`j17_scheduled_${name}_total\\{.*\\} 1\\n`));
   });
 
   test("the cap holds exactly under racing writes, and cancelling makes room", async () => {

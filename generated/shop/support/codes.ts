@@ -28,6 +28,8 @@ export type ApiCode =
   | "not_empty"
   | "payload_too_large"
   | "handler_failed"
+  | "implication_failed"
+  | "schedule_limit"
   | "idempotency_mismatch"
   | "invalid_spec"
   | "incompatible_spec"

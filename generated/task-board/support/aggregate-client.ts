@@ -49,12 +49,15 @@ export type UpdateOptions<Options> = Omit<Options, "previousLength" | "idempoten
 export interface WriteResult {
   ok: true;
   stream_id: string;
+  /** How many events it implied, if any. */
+  implied_count?: number;
 }
 
 export interface BatchResult {
   ok: true;
   stream_ids: string[];
   count: number;
+  implied_count?: number;
 }
 
 export interface Snapshot<State> {
