@@ -60,7 +60,13 @@ export function lowerSpec(document: Node, reporter: Reporter): Spec | undefined 
     listeners: lowerListeners(modules?.get("listeners"), reporter),
     agentTypes: agents ? names("agent_types", "an agent type") : DEFAULT_AGENT_TYPES,
     targetTypes: names("target_types", "a target type"),
-    singletons: [...new Set([...names("singletons", "a singleton"), ...literalIds(aggregates, sagas, reporter), ...sourceIds(projections)])],
+    singletons: [
+      ...new Set([
+        ...names("singletons", "a singleton"),
+        ...literalIds(aggregates, sagas, reporter),
+        ...sourceIds(projections),
+      ]),
+    ],
     actorIdPattern: readIdPattern(reporter, members.get("actor_id_pattern"), '"actor_id_pattern"'),
     source: toJson(node),
   };

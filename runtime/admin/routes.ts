@@ -1,13 +1,13 @@
 import type { Hono } from "hono";
 import { checkpointOperations } from "../checkpoints/operations.js";
+import { deliveryOperations } from "../listeners/operations.js";
 import { errorOperations } from "../monitoring/error-operations.js";
 import { metricsRoute } from "../monitoring/metrics-route.js";
 import { projectionAdminRoutes } from "../projections/admin-routes.js";
-import type { Services } from "../services.js";
-import { transferOperations } from "../transfer/operations.js";
-import { deliveryOperations } from "../listeners/operations.js";
 import { sagaOperations } from "../sagas/operations.js";
 import { scheduleOperations } from "../schedules/operations.js";
+import type { Services } from "../services.js";
+import { transferOperations } from "../transfer/operations.js";
 import { auditLogOperation } from "./audit-log.js";
 import { clockOperation } from "./clock.js";
 import { instanceRoutes } from "./instance-routes.js";

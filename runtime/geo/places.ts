@@ -1,7 +1,7 @@
 /** From events to places. The latest point counts, and the latest polygon. */
 import type { CompiledGeo, Event, Place } from "../contract.js";
 import { pagesOf } from "../engine/replay.js";
-import { hasType } from "../feed/filter.js";
+import { eventTypeOf } from "../feed/filter.js";
 import { EMPTY_HEAD, type FeedEvent, type Space, type StoredEvent } from "../store/store.js";
 import { loadPlace } from "./records.js";
 
@@ -32,8 +32,7 @@ export function movesIn(space: Space, type: string, geo: CompiledGeo, feed: read
   const names = [...geo.events.keys()];
   const byStream = new Map<string, FeedEvent[]>();
   for (const event of feed) {
-    if (!event.stream.startsWith(`${type}:`) || !(isReserved(event) || names.some((name) => hasType(event, name))))
-      continue;
+    if (!event.stream.startsWith(`${type}:`) || !(isReserved(event) || names.includes(eventTypeOf(event)))) continue;
     byStream.set(event.stream, [...(byStream.get(event.stream) ?? []), event]);
   }
   return Promise.all(

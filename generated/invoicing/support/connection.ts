@@ -58,10 +58,11 @@ export class Connection {
         waitMs = retryAfterMs(response);
       } catch (cause) {
         call.signal?.throwIfAborted();
-        failure = new NetworkError(cause, key);
+        failure = new NetworkError(cause);
       } finally {
         deadline.end();
       }
+      failure.idempotencyKey = key;
       if (!isTransient(failure) || attempt >= retries) throw failure;
       await sleep(waitMs + backoff(attempt, 100, 5000), call.signal);
     }

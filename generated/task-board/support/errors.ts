@@ -23,6 +23,8 @@ export class J17Error extends Error {
   /** Which event of a batch was at fault. */
   readonly eventIndex: number | undefined;
   readonly details: JsonObject;
+  /** Of a write that was sent. Where its outcome is unknown, sending it again with this key settles it. */
+  idempotencyKey: string | undefined;
 
   constructor(status: number, failure: Failure, options?: { cause: unknown }) {
     super(failure.error, options);
@@ -74,13 +76,11 @@ export class ServerError extends J17Error {
 /** No answer came, after the last retry. A write may have been stored: send it again with its key to find out. */
 export class NetworkError extends J17Error {
   override readonly name = "NetworkError";
-  readonly idempotencyKey: string | undefined;
 
-  constructor(cause: unknown, idempotencyKey?: string) {
+  constructor(cause: unknown) {
     const reason =
       cause instanceof Error ? (cause.cause instanceof Error && cause.cause.message) || cause.message : cause;
     super(0, { error: `The server did not answer: ${reason}`, code: "network_error" }, { cause });
-    this.idempotencyKey = idempotencyKey;
   }
 }
 
