@@ -1,4 +1,5 @@
 /** Reading more of a space than fits in one page. */
+import { ApiError } from "../errors.js";
 import type { KeyRange, Space, StoredRecord } from "./store.js";
 
 const PAGE_SIZE = 200;
@@ -25,5 +26,16 @@ export async function* idPages(space: Space, type: string): AsyncGenerator<strin
     if (ids.length > 0) yield ids;
     if (ids.length < PAGE_SIZE) return;
     after = ids.at(-1);
+  }
+}
+
+export const cutInUse = (): ApiError =>
+  new ApiError("conflict", "Another backup of this environment is being taken. Try again when it is done.");
+
+export async function deleteAll(space: Space, collection: string): Promise<void> {
+  for (;;) {
+    const page = await space.records(collection, { limit: PAGE_SIZE });
+    if (page.length === 0) return;
+    await space.commit({ appends: [], records: page.map(({ key }) => ({ collection, key, value: null })) });
   }
 }

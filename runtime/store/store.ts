@@ -37,10 +37,13 @@ export interface Append {
   readonly stream: string;
   readonly expect: Head;
   readonly events: readonly StoredEvent[];
+  /** A rewrite: the events take the places of all that the stream has, under the same ids, and the feed does not grow. */
+  readonly rewrites?: boolean | undefined;
 }
 
 /** A record's version is its value: a change names the value that it replaces. */
 export interface RecordChange {
+  /** It holds no ":". */
   readonly collection: string;
   readonly key: string;
   /** Null for a record that must not exist. Without it, the change is unconditional. */
@@ -85,6 +88,22 @@ export interface Page<Item> {
   readonly more: boolean;
 }
 
+export interface CutRecord extends StoredRecord {
+  readonly collection: string;
+  /** What was left of its lifetime, if it has one. */
+  readonly ttlMs?: number | undefined;
+}
+
+/** A space as it was at one moment, while writes go on. Its events are those of the feed up to `position`. */
+export interface Cut {
+  readonly position: number;
+  /** Each record once, in no order, a page at a time. Call it once, first, and without long pauses. */
+  records(): AsyncIterable<CutRecord[]>;
+  /** Ask after the events have been read: false if a stream has been rewritten since, so that they may be mixed. */
+  isIntact(): Promise<boolean>;
+  release(): Promise<void>;
+}
+
 export interface Space {
   readonly name: string;
   head(stream: string): Promise<Head>;
@@ -104,6 +123,8 @@ export interface Space {
   commit(commit: Commit): Promise<boolean>;
   /** Resolves once all that has been read so far is as durable as a commit is. */
   confirm(): Promise<void>;
+  /** A space has one at a time: another is refused as a `conflict`. */
+  cut(): Promise<Cut>;
   /** Calls the listener when events may have been committed, by any node, until the result is called. It may miss some. */
   watch(listener: () => void): () => void;
 }
@@ -119,6 +140,8 @@ export interface Store {
   space(name: string): Space;
   /** Deletes a space that no one uses any more, and whose name will not be used again. It may be slow. */
   drop(name: string): Promise<void>;
+  /** Has the files forget what was deleted or rewritten in a space. It is slow. Gives what it was not allowed to do. */
+  purge(name: string): Promise<string[]>;
   /** Where several processes share the store: adds to a counter that starts anew after its window. It is not durable. */
   count?(name: string, amount: number, windowMs: number): Promise<Count>;
   /** Why writes would fail now, if they would. */

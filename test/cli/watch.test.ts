@@ -63,5 +63,7 @@ test("a module that a reload has replaced is collected, even if it made a state 
   setFlagsFromString("--expose-gc");
   await setImmediate();
   runInNewContext("gc")();
-  expect(reducers.map((reducer) => reducer.deref() !== undefined)).toEqual([false, false, false, false, true]);
+  const living = reducers.map((reducer) => reducer.deref()).filter(Boolean);
+  expect(reducers.length).toBeGreaterThanOrEqual(5);
+  expect(living).toEqual([server.environment().module.aggregates.get("thing").evolve]);
 });

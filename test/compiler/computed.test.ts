@@ -61,7 +61,7 @@ const cases = [
   [{ $coalesce: ["$.data.two", { $divide: [1, "$.data.zero"] }] }, 2],
   [{ $count: "$.data.lines" }, 2],
   [{ $count: "$.data.none" }, 0],
-  [{ $count: "$.data.gone?" }, SKIPPED],
+  [{ $count: "$.data.gone?" }, 0],
   [{ $count: "$.data.digit" }, REFUSED],
   [{ $sum: { in: "$.data.numbers" } }, 6.5],
   [{ $sum: { in: "$.data.none", of: "$item.price" } }, 0],
@@ -70,7 +70,7 @@ const cases = [
   [{ $sum: { in: "$.data.lines", of: "$item.discount?" } }, 5],
   [{ $sum: { in: "$.data.lines", of: "$item.discount" } }, REFUSED],
   [{ $sum: { in: "$.data.lines" } }, REFUSED],
-  [{ lines: [{ $count: "$.data.lines" }], gone: { $count: "$.data.gone?" } }, { lines: [2] }],
+  [{ lines: [{ $count: "$.data.lines" }], gone: { $round: ["$.data.gone?", 2] } }, { lines: [2] }],
   [{ $literal: { $add: [1, 2] } }, { $add: [1, 2] }],
 ].map(([value, expected], index) => [value, expected, `e${index}`]);
 

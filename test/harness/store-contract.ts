@@ -199,6 +199,73 @@ export function storeContract(place) {
     expect([await commit(long), await space.head("a:long")]).toEqual([true, long.head]);
   });
 
+  const rewriteOf = (stream, expect, ...bodies) => ({
+    ...appendOf(stream, EMPTY_HEAD, ...bodies),
+    expect,
+    rewrites: true,
+  });
+
+  test("a rewrite replaces a stream's events in their places, or does nothing", async () => {
+    const first = appendOf("a:1", EMPTY_HEAD, "x", "y");
+    await Promise.all([commit(first), commit(appendOf("a:2", EMPTY_HEAD, "other"))]);
+    const rewrite = rewriteOf("a:1", first.head, "X", "Y");
+    const verdicts = await Promise.all([
+      commit(rewriteOf("a:1", EMPTY_HEAD, "no", "no")),
+      commit(rewrite),
+      commit(appendOf("a:1", first.head, "stale")),
+      commit(appendOf("a:1", rewrite.head, "z")),
+    ]);
+    expect(verdicts).toEqual([false, true, false, true]);
+    expect((await space.feed(0, 9)).items.map(({ body }) => body)).toEqual(["X", "Y", "other", "z"]);
+    expect((await space.read("a:1", "0-0", 2)).items).toEqual(rewrite.events);
+    expect([await space.position(), (await space.head("a:1")).length]).toEqual([4, 3]);
+  });
+
+  test("a cut has every record as it was, once, whatever changes meanwhile", async () => {
+    const before = Array.from({ length: 3000 }, (_, n) => ({
+      collection: `c${n % 3}`,
+      key: `k:${n} `,
+      value: n % 50 ? `v ${n}` : "",
+    }));
+    await commit(appendOf("a:1", EMPTY_HEAD, "x"));
+    await change(...before, { collection: "brief", key: "k", value: "v", ttlMs: 60_000 });
+    await store.space("other").commit({ appends: [], records: [{ collection: "c0", key: "foreign", value: "v" }] });
+    const cut = await space.cut();
+    await expect(space.cut()).rejects.toMatchObject({ code: "conflict" });
+    await commit(appendOf("a:2", EMPTY_HEAD, "later"));
+
+    const seen = [];
+    let round = 0;
+    for await (const page of cut.records()) {
+      seen.push(...page);
+      round++;
+      const touched = before.filter((_, n) => n % 5 === round % 5);
+      await change(...touched.map((record, n) => ({ ...record, value: n % 2 ? null : `changed ${round}` })), {
+        collection: "c0",
+        key: `new ${round}`,
+        value: "v",
+      });
+    }
+    const byKey = (a, b) => a.key.localeCompare(b.key);
+    expect(round).toBeGreaterThan(1);
+    expect(seen.filter(({ ttlMs }) => ttlMs === undefined).sort(byKey)).toEqual([...before].sort(byKey));
+    expect(seen.filter(({ ttlMs }) => ttlMs > 30_000 && ttlMs <= 60_000)).toMatchObject([{ collection: "brief" }]);
+    expect([cut.position, await cut.isIntact()]).toEqual([1, true]);
+
+    await commit(rewriteOf("a:1", await space.head("a:1"), "X"));
+    expect(await cut.isIntact()).toBe(false);
+    await cut.release();
+    await (await space.cut()).release();
+  });
+
+  test("a purge loses nothing, and commits go on beside it", async () => {
+    const first = appendOf("a:1", EMPTY_HEAD, "x");
+    await commit(first);
+    await Promise.all([store.purge("one"), commit(appendOf("a:1", first.head, "y"))]);
+    await commit(appendOf("a:2", EMPTY_HEAD, "z"));
+    expect((await space.feed(0, 9)).items.map(({ body }) => body)).toEqual(["x", "y", "z"]);
+  });
+
   test("closing finishes the commits that wait, and they are there on opening again", async () => {
     const append = appendOf("a:1", EMPTY_HEAD, "x");
     const waiting = commit(append);

@@ -22,7 +22,7 @@ export function encodeGroup(
   sender: string,
   sequence: number,
 ): EncodedGroup {
-  const keys = [space.sender(sender), space.feed, space.heads];
+  const keys = [space.sender(sender), space.feed, space.heads, space.cut];
   const numbers = new Map<string, number>();
   function numberOf(key: string): number {
     const number = numbers.get(key) ?? keys.push(key);
@@ -33,15 +33,17 @@ export function encodeGroup(
   const args: (string | number)[] = [sequence, space.channel, commits.length];
   for (const { appends, records } of commits) {
     args.push(appends.length);
-    for (const { stream, expect, events } of appends) {
+    for (const { stream, expect, events, rewrites } of appends) {
       const last = events.at(-1);
-      const head = last ? encodeHead({ length: expect.length + events.length, id: last.id, hash: last.hash }) : "";
+      const length = (rewrites ? 0 : expect.length) + events.length;
+      const head = last ? encodeHead({ length, id: last.id, hash: last.hash }) : "";
       args.push(
         numberOf(space.stream(stream)),
         numberOf(space.ids(splitStream(stream)[0])),
         stream,
         encodeHead(expect),
         head,
+        rewrites ? "rewrite" : "",
         events.length,
       );
       for (const { id, hash, body } of events) args.push(id, hash, body);

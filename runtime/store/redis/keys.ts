@@ -5,6 +5,8 @@ export class SpaceKeys {
   readonly feed: string;
   /** A hash from each stream's name to `<length> <id> <hash>`, so that many heads are read in one command. */
   readonly heads: string;
+  /** A hash that exists while a cut is open: see `cut.ts`. */
+  readonly cut: string;
   readonly channel: string;
   /** A pattern that matches every key. */
   readonly all: string;
@@ -13,6 +15,7 @@ export class SpaceKeys {
     this.#base = `${prefix}:{${space}}:`;
     this.feed = `${this.#base}feed`;
     this.heads = `${this.#base}heads`;
+    this.cut = `${this.#base}cut`;
     this.all = `${this.#base}*`;
     this.channel = `${this.#base}commits`;
   }
@@ -28,6 +31,11 @@ export class SpaceKeys {
 
   record(collection: string, key: string): string {
     return `${this.#base}record:${collection}:${key}`;
+  }
+
+  /** What the key of every record starts with. */
+  get records(): string {
+    return `${this.#base}record:`;
   }
 
   /** A sorted set of a collection's keys. */

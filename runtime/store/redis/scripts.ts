@@ -13,7 +13,7 @@ export type Script = <Result>(
   args: readonly (string | number)[],
 ) => Promise<Result>;
 
-function script(source: string): Script {
+export function script(source: string): Script {
   const sha = hash("sha1", source, "hex");
   return async <Result>(redis: Redis, keys: readonly string[], args: readonly (string | number)[]) => {
     try {
@@ -33,7 +33,7 @@ export const BEFORE_WRITING = "J17CHECK";
  * A sender numbers its groups, and the last one's answer is kept: a group that is sent again is not applied again.
  */
 export const commitGroup: Script = script(`#!lua
-local sender, feed, heads = KEYS[1], KEYS[2], KEYS[3]
+local sender, feed, heads, cut = KEYS[1], KEYS[2], KEYS[3], KEYS[4]
 local at = 0
 local function text() at = at + 1 return ARGV[at] end
 local function number() return tonumber(text()) end
@@ -77,7 +77,8 @@ end
 local function decide()
   local own_appends, own_changes, checked, holds = {}, {}, {}, true
   for i = 1, number() do
-    local append = { stream = key(), index = key(), name = text(), expect = text(), head = text(), count = number() }
+    local append = { stream = key(), index = key(), name = text(), expect = text(), head = text() }
+    append.rewrites, append.count = text() == "rewrite", number()
     append.first = at + 1
     at = at + 3 * append.count
     holds = holds and (checked[append.name] or head_of(append.name, append.stream) == append.expect)
@@ -117,9 +118,9 @@ local function decide()
   return "1"
 end
 
-local position
+local position, is_cut
 local checked, fault = pcall(function()
-  position = redis.call("XLEN", feed)
+  position, is_cut = redis.call("XLEN", feed), redis.call("HLEN", cut) > 0
   for i = 1, commits do verdicts[i] = decide() end
 end)
 if not checked then return redis.error_reply("${BEFORE_WRITING} " .. tostring(type(fault) == "table" and fault.err or fault)) end
@@ -129,14 +130,25 @@ local answer = table.concat(verdicts)
 redis.call("SET", sender, string.format("%d %s", sequence, answer), "EX", 86400)
 for _, append in ipairs(appends) do
   if append.expect == "" then redis.call("ZADD", append.index, 0, string.match(append.name, ":(.*)$")) end
+  if append.rewrites then
+    redis.call("DEL", append.stream)
+    if is_cut then redis.call("HSET", cut, "rewritten", "") end
+  end
   for i = append.first, append.first + 3 * append.count - 1, 3 do
-    position = position + 1
     redis.call("XADD", append.stream, ARGV[i], "hash", ARGV[i + 1], "event", ARGV[i + 2])
-    redis.call("XADD", feed, string.format("%d-0", position), "stream", append.name, "id", ARGV[i])
+    if not append.rewrites then
+      position = position + 1
+      redis.call("XADD", feed, string.format("%d-0", position), "stream", append.name, "id", ARGV[i])
+    end
   end
 end
 for name, head in pairs(next_head) do redis.call("HSET", heads, name, head) end
+local keeps_old = is_cut and redis.call("HEXISTS", cut, "read") == 0
 for _, change in ipairs(changes) do
+  if keeps_old and redis.call("HEXISTS", cut, change.record) == 0 then
+    local old = redis.call("GET", change.record)
+    redis.call("HSET", cut, change.record, old and redis.call("PTTL", change.record) .. " " .. old or "")
+  end
   if change.action == "put" and change.ttl == "" then
     redis.call("SET", change.record, change.value)
     redis.call("ZADD", change.index, 0, change.name)

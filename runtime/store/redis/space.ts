@@ -1,6 +1,7 @@
 import type { GroupCommit } from "../group-commit.js";
 import { sizeOfCommit } from "../group-commit.js";
 import type { Commit, KeyRange, Page, Space } from "../store.js";
+import { takeCut } from "./cut.js";
 import { decodeHead } from "./encoding.js";
 import { gather } from "./gather.js";
 import type { SpaceKeys } from "./keys.js";
@@ -50,6 +51,7 @@ export function createSpace({ name, keys, link, commits, notices, waitsForReplic
     position: () => query((redis) => redis.xlen(keys.feed)),
     list: (type, range) =>
       query((redis) => redis.zrangebylex(keys.ids(type), ...lexical(range), "LIMIT", 0, range.limit)),
+    cut: () => takeCut(link, keys),
     watch: (listener) => notices.listen(keys.channel, listener),
 
     async read(stream, from, limit) {

@@ -7,6 +7,7 @@ import { type Address, parseAddress } from "./address.js";
 import { SpaceKeys } from "./keys.js";
 import { Link } from "./link.js";
 import { Notices } from "./notices.js";
+import { purgeFiles } from "./purge.js";
 import { addToCounter, probeWriting } from "./scripts.js";
 import { Sender } from "./sender.js";
 import { risksOf, settingsOf } from "./settings.js";
@@ -90,6 +91,10 @@ export class RedisStore implements Store {
         return next;
       });
     } while (cursor !== "0");
+  }
+
+  purge(name: string): Promise<string[]> {
+    return this.#reads.query(new SpaceKeys(this.#prefix, name).feed, purgeFiles);
   }
 
   async count(name: string, amount: number, windowMs: number): Promise<Count> {

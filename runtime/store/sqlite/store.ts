@@ -1,10 +1,12 @@
 import { EventEmitter, once } from "node:events";
 import { createRequire } from "node:module";
+import { setTimeout } from "node:timers/promises";
 import { Worker } from "node:worker_threads";
 import type { Database } from "better-sqlite3";
 import { ApiError, messageOf } from "../../errors.js";
 import { GroupCommit, sizeOfCommit } from "../group-commit.js";
 import type { Space, Store } from "../store.js";
+import { Cuts } from "./cuts.js";
 import { databaseFile, lockFolder, openDatabase } from "./database.js";
 import { createReader, type Reader } from "./reader.js";
 import type { GroupResult, SpaceCommit } from "./writer.js";
@@ -15,12 +17,14 @@ export class SqliteStore implements Store {
   readonly #lock: Database;
   readonly #database: Database;
   readonly #reader: Reader;
+  readonly #cuts: Cuts;
   readonly #worker: Worker;
   readonly #commits = new GroupCommit<SpaceCommit>((group) => this.#send(group));
   readonly #commitsBySpace = new EventEmitter();
   #answer: ((result: GroupResult) => void) | undefined;
   /** Why the last group failed, until one succeeds. */
   #failure: string | undefined;
+  #purgeFailure: string | undefined;
   /** Why no more groups can be sent. */
   #stopped: string | undefined;
 
@@ -33,6 +37,7 @@ export class SqliteStore implements Store {
       this.#lock.close();
       throw error;
     }
+    this.#cuts = new Cuts(databaseFile(folder));
     const script = createRequire(import.meta.url).resolve("#sqlite-worker");
     this.#worker = new Worker(script, { workerData: databaseFile(folder), execArgv: [] });
     this.#worker.on("message", (result: GroupResult) => this.#answer?.(result));
@@ -51,6 +56,7 @@ export class SqliteStore implements Store {
       list: async (type, range) => reader.list(name, type, range),
       feed: async (after, limit) => reader.feed(name, after, limit),
       confirm: async () => {},
+      cut: async () => this.#cuts.take(name),
       watch: (listener) => {
         this.#commitsBySpace.on(name, listener);
         return () => this.#commitsBySpace.off(name, listener);
@@ -66,6 +72,17 @@ export class SqliteStore implements Store {
   /** In parts, so that other spaces' commits get in between. */
   async drop(space: string): Promise<void> {
     while (!(await this.#commits.add({ space, appends: [], records: [], drop: true }, 0)));
+  }
+
+  /** Other writes wait while the whole database is written anew. Callers whose commits share a group share that too. */
+  async purge(space: string): Promise<string[]> {
+    for (; ; await setTimeout(100)) {
+      if (this.#cuts.isReading) continue;
+      if (!(await this.#commits.add({ space, appends: [], records: [], purge: true }, 0))) continue;
+      if (this.#purgeFailure)
+        throw new ApiError("unavailable", `The database could not be purged: ${this.#purgeFailure}.`);
+      return [];
+    }
   }
 
   async trouble(): Promise<string | undefined> {
@@ -92,14 +109,18 @@ export class SqliteStore implements Store {
 
   async #send(group: SpaceCommit[]): Promise<boolean[]> {
     if (this.#stopped) throw new ApiError("unavailable", `Nothing was written: ${this.#stopped}.`);
+    const rewritten = group.filter(({ appends }) => appends.some(({ rewrites }) => rewrites));
+    for (const { space } of rewritten) this.#cuts.noteRewrite(space);
     const result = await new Promise<GroupResult>((resolve) => {
       this.#answer = resolve;
       this.#worker.postMessage(group);
     });
+    for (const { space } of rewritten) this.#cuts.noteRewrite(space);
     this.#failure = "failure" in result ? result.failure : undefined;
     if ("committed" in result) {
       const written = new Set(group.filter(({ appends }) => appends.length > 0).map(({ space }) => space));
       for (const space of written) this.#commitsBySpace.emit(space);
+      this.#purgeFailure = result.purgeFailure;
       return result.committed;
     }
     if (result.rolledBack) throw new ApiError("unavailable", `Nothing was written: ${result.failure}.`);

@@ -9,10 +9,13 @@ export interface SpaceCommit extends Commit {
   readonly space: string;
   /** Deletes a part of the space, and counts as committed once nothing is left. */
   readonly drop?: boolean;
+  /** Purges the files after the group, and counts as committed if no reader was in the way. */
+  readonly purge?: boolean;
 }
 
 export type GroupResult =
-  { readonly committed: boolean[] } | { readonly failure: string; readonly rolledBack: boolean };
+  | { readonly committed: boolean[]; readonly purgeFailure?: string }
+  | { readonly failure: string; readonly rolledBack: boolean };
 
 interface SpaceRow {
   readonly id: number;
@@ -42,6 +45,7 @@ export function createWriter(database: Database): (group: readonly SpaceCommit[]
     addEvent: database.prepare(
       "INSERT INTO events (space, position, stream, number, ms, seq, hash, body) VALUES (?, ?, ?, ?, ?, ?, ?, ?)",
     ),
+    replaceEvent: database.prepare("UPDATE events SET hash = ?, body = ? WHERE stream = ? AND ms = ? AND seq = ?"),
     putRecord: database.prepare(`
       INSERT INTO records (space, collection, key, expires_at, value) VALUES (?, ?, ?, ?, ?)
       ON CONFLICT DO UPDATE SET expires_at = excluded.expires_at, value = excluded.value`),
@@ -98,9 +102,14 @@ export function createWriter(database: Database): (group: readonly SpaceCommit[]
       );
     if (!holds) return false;
 
-    for (const { stream, events } of appends) {
+    for (const { stream, events, rewrites } of appends) {
       const row = streamRow(space, stream);
       for (const { id, hash, body } of events) {
+        if (rewrites) {
+          sql.replaceEvent.run(hash, body, row.id, ...splitId(id));
+          row.head = { ...row.head, hash };
+          continue;
+        }
         row.id ??= Number(sql.addStream.run(space.id, ...splitStream(stream)).lastInsertRowid);
         row.head = { length: row.head.length + 1, id, hash };
         const [ms, sequence] = splitId(id);
@@ -114,7 +123,26 @@ export function createWriter(database: Database): (group: readonly SpaceCommit[]
     return true;
   }
 
+  /** `secure_delete` would not do: moving rows between pages leaves copies in the gaps. */
+  function purge(): boolean {
+    sql.sweep.run(Date.now(), -1);
+    database.exec("VACUUM");
+    const [checkpoint] = database.pragma("wal_checkpoint(TRUNCATE)") as { busy: number }[];
+    return checkpoint?.busy === 0;
+  }
+
   return (group) => {
+    const result = write(group);
+    if ("failure" in result || !group.some((each) => each.purge)) return result;
+    try {
+      const isPurged = purge();
+      return { committed: result.committed.map((committed, index) => (group[index]?.purge ? isPurged : committed)) };
+    } catch (error) {
+      return { ...result, purgeFailure: messageOf(error) };
+    }
+  };
+
+  function write(group: readonly SpaceCommit[]): GroupResult {
     let isCommitting = false;
     try {
       sql.begin.run();
@@ -134,5 +162,5 @@ export function createWriter(database: Database): (group: readonly SpaceCommit[]
         rolledBack: !isCommitting || (error as { code?: string }).code === "SQLITE_FULL",
       };
     }
-  };
+  }
 }
