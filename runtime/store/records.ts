@@ -1,6 +1,7 @@
 /** Reading more of a space than fits in one page. */
+import { setImmediate } from "node:timers/promises";
 import { ApiError } from "../errors.js";
-import type { KeyRange, Space, StoredRecord } from "./store.js";
+import type { FeedEvent, KeyRange, Space, StoredRecord } from "./store.js";
 
 const PAGE_SIZE = 200;
 
@@ -26,6 +27,22 @@ export async function* idPages(space: Space, type: string): AsyncGenerator<strin
     if (ids.length > 0) yield ids;
     if (ids.length < PAGE_SIZE) return;
     after = ids.at(-1);
+  }
+}
+
+export const eventGone = (): ApiError =>
+  new ApiError(
+    "broken_chain",
+    "An event of the feed is gone from the store, which something other than j17 has changed",
+  );
+
+/** The feed's events after one position and up to another, a page at a time. Other requests get a turn between pages. */
+export async function* feedPages(space: Space, after: number, end: number): AsyncGenerator<FeedEvent[], void> {
+  for (let position = after; position < end; await setImmediate()) {
+    const { items } = await space.feed(position, Math.min(1000, end - position));
+    position += items.length;
+    if (items.at(-1)?.position !== position) throw eventGone();
+    yield items;
   }
 }
 
