@@ -1,4 +1,5 @@
 import type { Hono } from "hono";
+import { startAnchoring } from "./audit/automatic.js";
 import { type Compiler, MODULE_FILE } from "./contract.js";
 import { ApiKeys, type Scope } from "./control/api-keys.js";
 import { deploy } from "./control/deploy.js";
@@ -192,12 +193,14 @@ export async function assembleRuntime(
     listenerFeature(followers, { allowPrivate, timeoutMs: 10_000, resolve: systemResolver, ...egress }),
   );
 
+  const stopAnchoring = startAnchoring(registry, services.log);
   const runtime: Runtime = {
     app: createApp(services),
     load: (loadOptions) => load(services, loadOptions).catch(asSetupError),
     endLiveStreams: () => live.close(),
     async close() {
       live.close();
+      await stopAnchoring();
       await registry.close();
       await services.usage.close();
       await store.close();

@@ -53,8 +53,22 @@ export class Fields {
     return checkChoice(name, this.text(name, fallback), choices);
   }
 
-  flag(name: string): boolean {
-    const value = this.get(name) ?? false;
+  integer(name: string, least: number, fallback?: number): number {
+    const value = this.get(name) ?? fallback;
+    if (typeof value === "number" && Number.isSafeInteger(value) && value >= least) return value;
+    throw new ApiError("invalid_request", `'${name}' must be a whole number from ${least}`, { path: name });
+  }
+
+  /** For settings, where a misspelt name would leave one as it was without a word. An answer may be sent back, with its `ok`. */
+  only(names: readonly string[]): void {
+    const other = Object.keys(this.#body).find((name) => name !== "ok" && !names.includes(name));
+    if (other === undefined) return;
+    const message = `There is no field ${quote(other)}. The fields are ${names.join(", ")}.`;
+    throw new ApiError("invalid_request", message, { path: other });
+  }
+
+  flag(name: string, fallback = false): boolean {
+    const value = this.get(name) ?? fallback;
     if (typeof value === "boolean") return value;
     throw new ApiError("invalid_request", `'${name}' must be true or false`, { path: name });
   }

@@ -1,4 +1,6 @@
 import type { Hono } from "hono";
+import { anchorOperations } from "../audit/anchor-operations.js";
+import { auditOperations } from "../audit/routes.js";
 import { checkpointOperations } from "../checkpoints/operations.js";
 import { deliveryOperations } from "../listeners/operations.js";
 import { errorOperations } from "../monitoring/error-operations.js";
@@ -30,6 +32,7 @@ export function addAdminRoutes(app: Hono, services: Services): void {
 
   addOperations(app, services, transferOperations(services));
   addOperations(app, services, checkpointOperations);
+  addOperations(app, services, [...auditOperations(services), ...anchorOperations(services)]);
   addOperations(app, services, errorOperations(services));
   addOperations(app, services, testingOperations(services));
   addOperations(app, services, [clockOperation(services), auditLogOperation]);

@@ -1,6 +1,7 @@
 import { type Context, Hono } from "hono";
 import { cors } from "hono/cors";
 import { addAdminRoutes } from "../admin/routes.js";
+import { addAuditRoutes } from "../audit/routes.js";
 import { ApiError } from "../errors.js";
 import { addGeoRoutes } from "../geo/feature.js";
 import { addProjectionRoutes } from "../projections/feature.js";
@@ -33,6 +34,7 @@ export function createApp(services: Services): Hono {
   addFeedRoutes(app, guarded, live, followers);
   addProjectionRoutes(app, guarded, services);
   addGeoRoutes(app, guarded);
+  addAuditRoutes(app, guarded, services);
   // Last, since their paths match those of the others.
   addDataRoutes(app, guarded, live);
 

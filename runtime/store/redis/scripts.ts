@@ -183,6 +183,8 @@ end
 return { left == 0 and 1 or 0, answer }
 `);
 
+export const EVENT_GONE = "the feed points at an event that is gone";
+
 /** Follows the feed's pointers, and answers with stream, id, hash and body of each event. */
 export const readFeed: Script = script(`#!lua flags=no-writes
 local stream_prefix, from, limit = ARGV[1], ARGV[2], tonumber(ARGV[3])
@@ -191,7 +193,7 @@ local answer, size = {}, 0
 for _, pointer in ipairs(pointers) do
   local name, id = pointer[2][2], pointer[2][4]
   local entry = redis.call("XRANGE", stream_prefix .. name, id, id)[1]
-  if not entry then return redis.error_reply("ERR the feed points at an event that is gone: " .. id) end
+  if not entry then return redis.error_reply("ERR ${EVENT_GONE}: " .. id) end
   local count = #answer
   answer[count + 1], answer[count + 2], answer[count + 3], answer[count + 4] = name, id, entry[2][2], entry[2][4]
   size = size + #entry[2][4]

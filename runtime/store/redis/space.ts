@@ -1,5 +1,7 @@
+import { messageOf } from "../../errors.js";
 import type { GroupCommit } from "../group-commit.js";
 import { sizeOfCommit } from "../group-commit.js";
+import { eventGone } from "../records.js";
 import type { Commit, KeyRange, Page, Space } from "../store.js";
 import { takeCut } from "./cut.js";
 import { decodeHead } from "./encoding.js";
@@ -7,7 +9,7 @@ import { gather } from "./gather.js";
 import type { SpaceKeys } from "./keys.js";
 import type { Link } from "./link.js";
 import type { Notices } from "./notices.js";
-import { readFeed, readRecords, readStream } from "./scripts.js";
+import { EVENT_GONE, readFeed, readRecords, readStream } from "./scripts.js";
 
 export interface SpaceParts {
   readonly name: string;
@@ -62,7 +64,9 @@ export function createSpace({ name, keys, link, commits, notices, waitsForReplic
     async feed(after, limit) {
       const page = await query((redis) =>
         readFeed<RawPage>(redis, [keys.feed], [keys.stream(""), `${after + 1}-0`, limit]),
-      );
+      ).catch((error) => {
+        throw messageOf(error).includes(EVENT_GONE) ? eventGone() : error;
+      });
       return pageOf(page, 4, ([stream = "", id = "", hash = "", body = ""], index) => ({
         position: after + 1 + index,
         stream,
