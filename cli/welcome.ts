@@ -13,6 +13,8 @@ interface Welcome {
   readonly key: string;
   /** A key from the environment is a secret that the terminal has not seen. */
   readonly isKeyGiven: boolean;
+  /** Signs in to the console. */
+  readonly code: string;
   readonly build: Build;
 }
 
@@ -25,7 +27,7 @@ interface Example {
 
 const shellQuote = (text: string): string => `'${text.replaceAll("'", "'\\''")}'`;
 
-export function welcome({ file, out, url, key, isKeyGiven, build }: Welcome): string {
+export function welcome({ file, out, url, key, isKeyGiven, code, build }: Welcome): string {
   const module = evaluateModule(build.files.get(MODULE_FILE) ?? "");
   const actor = { type: module.agentTypes[0] ?? "user", id: randomUUID() };
   const examples = examplesOf(build, module, actor);
@@ -35,9 +37,10 @@ export function welcome({ file, out, url, key, isKeyGiven, build }: Welcome): st
     "",
     `Serving ${file}, and reloading it on save.`,
     "",
-    `  URL     ${url}`,
-    `  Key     ${shownKey}`,
-    `  Client  ${out}/client.ts`,
+    `  URL      ${url}`,
+    `  Key      ${shownKey}`,
+    `  Client   ${out}/client.ts`,
+    `  Console  ${url}/_console#code=${code}  (signs in once)`,
   ];
   if (!example) return `${lines.join("\n")}\n`;
 

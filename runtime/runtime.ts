@@ -20,6 +20,7 @@ import { listenerFeature } from "./listeners/dispatcher.js";
 import { type Egress, systemResolver } from "./listeners/post.js";
 import { createLogger, type Logger } from "./log.js";
 import { readModule } from "./module-loader.js";
+import { Activity } from "./monitoring/activity.js";
 import { ErrorLog } from "./monitoring/error-log.js";
 import { Metrics } from "./monitoring/metrics.js";
 import { projectionsFeature } from "./projections/feature.js";
@@ -123,6 +124,7 @@ async function createServices(options: RuntimeOptions): Promise<Services> {
   const system = store.space("system");
   const metrics = new Metrics();
   const [keys, users] = [new ApiKeys(system), new Users(system)];
+  const tokens = new Tokens(system, users, options.jwtSecret || undefined);
   return {
     settings: {
       domain: options.domain?.toLowerCase(),
@@ -134,6 +136,7 @@ async function createServices(options: RuntimeOptions): Promise<Services> {
     store,
     log,
     metrics,
+    activity: new Activity(system),
     errors: new ErrorLog(system, log),
     usage: new Usage(system),
     compiler,
@@ -141,10 +144,10 @@ async function createServices(options: RuntimeOptions): Promise<Services> {
     users,
     registry: new Registry({ store, cache, compiler, log, counters: scheduleCounters(metrics) }),
     instances: new Instances(system),
-    tokens: new Tokens(system, users, options.jwtSecret || undefined),
+    tokens,
     limiter: rateLimit === "off" ? undefined : new RateLimiter(rateLimit, store),
     followers: new Followers(log),
-    live: new LiveStreams(keys),
+    live: new LiveStreams(keys, tokens),
   };
 }
 
@@ -203,6 +206,7 @@ export async function assembleRuntime(
       await stopAnchoring();
       await registry.close();
       await services.usage.close();
+      await services.activity.close();
       await store.close();
     },
   };

@@ -10,6 +10,7 @@ import type { Followers } from "./feed/followers.js";
 import type { LiveStreams } from "./http/live.js";
 import type { RateLimiter } from "./http/rate-limit.js";
 import type { Logger } from "./log.js";
+import type { Activity } from "./monitoring/activity.js";
 import type { ErrorLog } from "./monitoring/error-log.js";
 import type { Metrics } from "./monitoring/metrics.js";
 import type { Store } from "./store/store.js";
@@ -30,6 +31,7 @@ export interface Services {
   readonly store: Store;
   readonly log: Logger;
   readonly metrics: Metrics;
+  readonly activity: Activity;
   readonly errors: ErrorLog;
   readonly usage: Usage;
   readonly compiler: Compiler | undefined;

@@ -26,10 +26,11 @@ async function run(file: string, flags: Flags): Promise<void> {
   const first = await firstGoodBuild(file, build);
   await writeOutput(out, first.files);
 
-  const { createRuntime } = await import("../../runtime/index.js");
+  const { assembleRuntime } = await import("../../runtime/runtime.js");
+  const { createSignInCode } = await import("../../runtime/control/sign-in-codes.js");
   const { closingOnFailure, listen, listeningJson } = await import("../listen.js");
   const { welcome } = await import("../welcome.js");
-  const runtime = await createRuntime({
+  const { runtime, ...services } = await assembleRuntime({
     data: flags.data,
     rateLimit: "off",
     allowPrivateWebhooks: true,
@@ -50,7 +51,8 @@ async function run(file: string, flags: Flags): Promise<void> {
 
     // Keys are stored as hashes, so each start shows a new one. The earlier ones go on working.
     const key = apiKey ?? (await loaded.createKey({ name: "dev" }));
-    const text = welcome({ file, out, url, key, isKeyGiven: apiKey !== undefined, build: first });
+    const code = await createSignInCode(services, loaded.instanceId);
+    const text = welcome({ file, out, url, key, code, isKeyGiven: apiKey !== undefined, build: first });
     if (flags.json) console.error(text);
     console.log(flags.json ? listeningJson(url, loaded) : text);
   });

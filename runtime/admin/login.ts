@@ -1,3 +1,4 @@
+import { redeemSignInCode } from "../control/sign-in-codes.js";
 import { sha256 } from "../engine/chain.js";
 import { ApiError } from "../errors.js";
 import { addressOf } from "../http/caller.js";
@@ -17,6 +18,11 @@ export function loginRoute({ store, users, tokens, settings }: Services): Endpoi
     async handle({ context, headers }) {
       await limiter.take("login", addressOf(context, settings.proxies), Date.now(), headers);
       const fields = await Fields.read(context, 16 * 1024);
+      if (fields.get("code") !== undefined) {
+        const user = await redeemSignInCode({ store, users }, fields.text("code"));
+        if (!user) throw new ApiError("unauthorized", "This link has been used, or is over a day old");
+        return tokens.issue(user);
+      }
       const [email, password] = [fields.text("email"), fields.text("password")];
       await limiter.take("account", sha256(email.toLowerCase()), Date.now(), headers);
       const user = await users.signIn(email, password);

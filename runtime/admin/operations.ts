@@ -28,7 +28,7 @@ interface Mount {
 }
 
 export function addOperations(app: Hono, services: Services, operations: readonly Operation[]): void {
-  const { settings, registry, errors } = services;
+  const { settings, errors } = services;
   const inPath: Mount["locate"] = ({ param }) => ({ instance: param("instance"), environment: param("environment") });
   const asUser: Mount["admit"] = (request) => admitUser(services, request);
   const mounts: Mount[] = [
@@ -56,14 +56,7 @@ export function addOperations(app: Hono, services: Services, operations: readonl
         path: base + operation.path,
         async handle(request) {
           const user = await admit(request);
-          const where = locate(request);
-          const instance = await instanceFor(services, user, where.instance);
-          const name = checkChoice("environment", where.environment, ENVIRONMENT_NAMES);
-          if (operation.only && !operation.only.includes(name))
-            throw new ApiError("forbidden", `This is allowed only in ${operation.only.join(" and ")}, not in ${name}`);
-          await registry.trusted();
-          const environment = registry.get(instance.id, name);
-          if (!environment) throw noSpec(name);
+          const environment = await environmentFor(services, user, locate(request), operation.only);
           try {
             return await operation.handle({ ...request, user, environment });
           } catch (error) {
@@ -73,6 +66,23 @@ export function addOperations(app: Hono, services: Services, operations: readonl
       });
     }
   }
+}
+
+/** Throws unless the user may reach it, and it has a spec. */
+export async function environmentFor(
+  services: Services,
+  user: User | undefined,
+  where: ReturnType<Mount["locate"]>,
+  only?: Operation["only"],
+): Promise<Environment> {
+  const instance = await instanceFor(services, user, where.instance);
+  const name = checkChoice("environment", where.environment, ENVIRONMENT_NAMES);
+  if (only && !only.includes(name))
+    throw new ApiError("forbidden", `This is allowed only in ${only.join(" and ")}, not in ${name}`);
+  await services.registry.trusted();
+  const environment = services.registry.get(instance.id, name);
+  if (!environment) throw noSpec(name);
+  return environment;
 }
 
 export const noSpec = (environment: string): ApiError =>

@@ -30,10 +30,19 @@ export type ApiRoute = Endpoint<AdminRequest & { readonly user: StoredUser }>;
 /** Adds a route that has no check of its own. */
 export function addRoute(
   app: Hono,
-  { errors }: Services,
+  services: Services,
   { method, path, status, handle }: Endpoint<AdminRequest>,
 ): void {
-  app.on(method, path, async (context) => {
+  app.on(method, path, answering(services, handle, status));
+}
+
+/** Turns what `handle` gives or throws into a response. */
+export function answering(
+  { errors }: Services,
+  handle: Endpoint<AdminRequest>["handle"],
+  status?: number,
+): (context: Context) => Promise<Response> {
+  return async (context) => {
     const headers = { ...headersFor(context), "cache-control": "no-store" };
     try {
       const answer = await handle({ context, headers, param: (name) => context.req.param(name) ?? "" });
@@ -46,7 +55,7 @@ export function addRoute(
     } catch (error) {
       return replyToError(error, headers, () => errors.report(error, context));
     }
-  });
+  };
 }
 
 /** Everyone but a platform admin counts against their address's rate limit, whether their token is good or not. */

@@ -3,6 +3,7 @@ import { anchorOperations } from "../audit/anchor-operations.js";
 import { auditOperations } from "../audit/routes.js";
 import { checkpointOperations } from "../checkpoints/operations.js";
 import { deliveryOperations } from "../listeners/operations.js";
+import { activityOperation } from "../monitoring/activity-operation.js";
 import { errorOperations } from "../monitoring/error-operations.js";
 import { metricsRoute } from "../monitoring/metrics-route.js";
 import { projectionAdminRoutes } from "../projections/admin-routes.js";
@@ -34,6 +35,7 @@ export function addAdminRoutes(app: Hono, services: Services): void {
   addOperations(app, services, checkpointOperations);
   addOperations(app, services, [...auditOperations(services), ...anchorOperations(services)]);
   addOperations(app, services, errorOperations(services));
+  addOperations(app, services, [activityOperation(services)]);
   addOperations(app, services, testingOperations(services));
   addOperations(app, services, [clockOperation(services), auditLogOperation]);
   addOperations(app, services, [

@@ -3,7 +3,7 @@ import { deploy } from "../control/deploy.js";
 import { ENVIRONMENT_NAMES } from "../engine/environment.js";
 import { ApiError } from "../errors.js";
 import { readJson } from "../http/body.js";
-import { queryInteger } from "../http/query.js";
+import { queryFlag, queryInteger } from "../http/query.js";
 import type { Services } from "../services.js";
 import { instanceFor } from "./access.js";
 import { checkChoice, Fields } from "./fields.js";
@@ -25,6 +25,7 @@ export function specRoutes(services: Services): ApiRoute[] {
         const { text, value } = await readJson(context, DEPLOY_LIMITS.bytes, DEPLOY_LIMITS.depth);
         const fields = new Fields(value);
         const [environment, force] = [fields.choice("environment", ENVIRONMENT_NAMES, "prod"), fields.flag("force")];
+        const dryRun = queryFlag(context, "dry_run");
         if (fields.get("spec") === undefined) throw new ApiError("invalid_request", "Missing 'spec'", { path: "spec" });
         if (!compiler)
           throw new ApiError("not_found", "This runtime was created without a compiler, and takes no deploys");
@@ -39,9 +40,11 @@ export function specRoutes(services: Services): ApiRoute[] {
           instance,
           environment,
           force,
+          dryRun,
           by: user.email,
           module: files.get(MODULE_FILE) ?? "",
         });
+        if (dryRun) return { environment, ...deployed, diagnostics, dry_run: true };
         log.info(
           { instance_id: instance.id, environment, version: deployed.version, user_id: user.id },
           "Deployed a spec",

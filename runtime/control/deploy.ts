@@ -26,6 +26,8 @@ export interface DeployRequest {
   /** An admin's e-mail address. Without it, the module is from a folder, and is deployed only if that folder is new. */
   readonly by: string | undefined;
   readonly force: boolean;
+  /** Makes every check, and changes nothing. */
+  readonly dryRun?: boolean;
 }
 
 export interface Deployed {
@@ -63,6 +65,7 @@ export async function deploy({ store, registry, compiler }: DeployParts, request
       );
       await checkHistory(store.space(spaceName(next)), await storedModule(registry, previous), module);
     }
+    if (request.dryRun) return { version: next.version, changes };
 
     const spec = {
       source: module.spec,

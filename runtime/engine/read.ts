@@ -1,12 +1,15 @@
 /** The read path. It never answers with a state that is not durable, or older than a write that was acknowledged. */
+import { compareIds } from "../store/store.js";
 import type { Environment } from "./environment.js";
 import { aggregateOf } from "./ids.js";
 import { type View, viewOf } from "./live-aggregate.js";
-import { replay } from "./replay.js";
+import { replay, type Stop } from "./replay.js";
 
 export interface ReadOptions {
   /** In Unix seconds. */
   readonly at?: number | undefined;
+  /** The stream id of the last event to apply. */
+  readonly through?: string | undefined;
   readonly synchronous?: boolean | undefined;
 }
 
@@ -15,15 +18,16 @@ export function read(
   environment: Environment,
   type: string,
   id: string,
-  { at, synchronous }: ReadOptions = {},
+  { at, through, synchronous }: ReadOptions = {},
 ): View | Promise<View> {
   const { module, space, cache, exclusive } = environment;
   const aggregate = aggregateOf(module, type);
   const stream = `${type}:${id}`;
-  if (at !== undefined || synchronous)
-    return replay(space, stream, aggregate, ({ metadata }) => metadata.timestamp > (at ?? Infinity)).then(
-      ({ state, head }) => viewOf(state, head),
-    );
+  if (at !== undefined || through !== undefined || synchronous) {
+    const isLater: Stop = ({ metadata }, streamId) =>
+      metadata.timestamp > (at ?? Infinity) || (through !== undefined && compareIds(streamId, through) > 0);
+    return replay(space, stream, aggregate, isLater).then(({ state, head }) => viewOf(state, head));
+  }
 
   const held = exclusive ? cache.peek(space, stream) : undefined;
   if (!held?.aggregate.isReady(aggregate) || held.aggregate.pending) return readWhenDurable(environment, type, stream);

@@ -1,19 +1,20 @@
 import { type Context, Hono } from "hono";
 import { cors } from "hono/cors";
+import { ADMIN_DATA_BASE, guardedByToken } from "../admin/data-access.js";
 import { addAdminRoutes } from "../admin/routes.js";
 import { addAuditRoutes } from "../audit/routes.js";
+import { addConsoleRoutes } from "../console/routes.js";
 import { ApiError } from "../errors.js";
 import { addGeoRoutes } from "../geo/feature.js";
-import { addProjectionRoutes } from "../projections/feature.js";
+import { projectionRoutes } from "../projections/feature.js";
 import type { Services } from "../services.js";
 import { addDataRoutes } from "./data-routes.js";
 import { addFeedRoutes } from "./feed-routes.js";
-import { createGuarded } from "./guarded.js";
+import { createGuarded, type Guarded } from "./guarded.js";
 import { headersFor, reply, replyToError } from "./reply.js";
 
 export function createApp(services: Services): Hono {
   const { store, live, followers, errors } = services;
-  const guarded = createGuarded(services);
   const fail = (error: unknown, context: Context): Response =>
     replyToError(error, headersFor(context), () => errors.report(error, context));
   const app = new Hono();
@@ -31,12 +32,19 @@ export function createApp(services: Services): Hono {
     return fail(new ApiError("unavailable", `The store takes no writes: ${trouble}`), context);
   });
   addAdminRoutes(app, services);
-  addFeedRoutes(app, guarded, live, followers);
-  addProjectionRoutes(app, guarded, services);
-  addGeoRoutes(app, guarded);
-  addAuditRoutes(app, guarded, services);
-  // Last, since their paths match those of the others.
-  addDataRoutes(app, guarded, live);
+  addConsoleRoutes(app);
+
+  const addProjectionRoutes = projectionRoutes(services);
+  function addDataPlane(app: Hono, guarded: Guarded): void {
+    addFeedRoutes(app, guarded, live, followers);
+    addProjectionRoutes(app, guarded);
+    addGeoRoutes(app, guarded);
+    addAuditRoutes(app, guarded, services);
+    // Last, since their paths match those of the others.
+    addDataRoutes(app, guarded, live);
+  }
+  addDataPlane(app.basePath(ADMIN_DATA_BASE), guardedByToken(services));
+  addDataPlane(app, createGuarded(services));
 
   app.notFound((context) => {
     const message = `There is no route for this ${context.req.method}. Write with POST /{type}/{id}/{event}, and read with GET /{type}/{id}.`;

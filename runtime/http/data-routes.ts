@@ -66,7 +66,11 @@ const readState =
     if (wantsLive(context))
       return live.serve(context, environment, stateSource(environment, type, id, lastEventId(context)), headers);
     const options = context.req.url.includes("?")
-      ? { at: queryInteger(context, "at", 0, "a time in Unix seconds"), synchronous: queryFlag(context, "synchronous") }
+      ? {
+          at: queryInteger(context, "at", 0, "a time in Unix seconds"),
+          through: readStreamId("through", context.req.query("through")),
+          synchronous: queryFlag(context, "synchronous"),
+        }
       : undefined;
     return andThen(read(environment, type, id, options), (view) => replyWithState(view, headers));
   };
@@ -84,10 +88,15 @@ const readEvents =
     if (wantsLive(context))
       return live.serve(context, environment, eventSource(environment, stream, lastEventId(context) ?? start), headers);
     const count = queryPageSize(context, "count", 100, 1000);
+    const skip = queryInteger(context, "skip", 0) ?? 0;
     async function* chunks(): AsyncGenerator<string, void> {
       let separator = "";
       yield '{"ok":true,"events":[';
-      for await (const page of pagesOf(environment.space, stream, idAfter(start), count)) {
+      let passed = 0;
+      for await (const whole of pagesOf(environment.space, stream, idAfter(start), skip + count)) {
+        const page = whole.slice(Math.max(0, skip - passed));
+        passed += whole.length;
+        if (page.length === 0) continue;
         yield separator + page.map(eventJson).join(",");
         separator = ",";
       }

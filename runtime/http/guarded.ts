@@ -18,7 +18,7 @@ export type Guarded = (scope: Scope, handler: DataHandler) => (context: Context)
 const MAX_WAITING = 10_000;
 
 /** Another node may already run a newer spec, and have written an event that only this one knows. */
-function withNewestSpec(
+export function withNewestSpec(
   handler: DataHandler,
   context: Context,
   environment: Environment,
@@ -37,7 +37,7 @@ function withNewestSpec(
 
 /** Not middleware: Hono runs a lone handler directly, and a read from memory then needs no promise at all. */
 export function createGuarded(services: Services): Guarded {
-  const { metrics, errors } = services;
+  const { metrics, activity, errors } = services;
   const gate = createGate(services);
   const counter = (scope: Scope, outcome: string): Count =>
     metrics.counter("requests", "Requests that an API key let in.", { scope, outcome });
@@ -51,7 +51,11 @@ export function createGuarded(services: Services): Guarded {
       counter(scope, "failed"),
     ];
     function fail(error: unknown, context: Context, headers: ResponseHeaders, environment?: Environment): Response {
-      if (environment) (error instanceof ApiError && error.status < 500 ? countRefused : countFailed)(environment);
+      if (environment) {
+        const isRefusal = error instanceof ApiError && error.status < 500;
+        (isRefusal ? countRefused : countFailed)(environment);
+        activity.noteError(environment, isRefusal ? "refused" : "failed");
+      }
       return replyToError(error, headers, () => errors.report(error, context, environment));
     }
 
@@ -74,7 +78,11 @@ export function createGuarded(services: Services): Guarded {
           (ready) => {
             waiting--;
             if (reached) countOk(reached);
-            if (startedAt !== undefined) timeWrite(performance.now() - startedAt);
+            if (reached && startedAt !== undefined) {
+              const took = performance.now() - startedAt;
+              timeWrite(took);
+              activity.noteWrite(reached, took);
+            }
             return ready;
           },
           (error) => {

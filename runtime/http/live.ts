@@ -2,6 +2,7 @@
 import type { Context } from "hono";
 import { type SSEStreamingApi, streamSSE } from "hono/streaming";
 import type { ApiKeys } from "../control/api-keys.js";
+import type { Tokens } from "../control/tokens.js";
 import type { Environment } from "../engine/environment.js";
 import { ApiError } from "../errors.js";
 import type { Message, Source } from "../feed/sources.js";
@@ -27,11 +28,13 @@ interface Open {
 
 export class LiveStreams {
   readonly #keys: ApiKeys;
+  readonly #tokens: Tokens;
   readonly #open = new Map<Open, Environment>();
   #keyCheck: NodeJS.Timeout | undefined;
   #isClosed = false;
 
-  constructor(keys: ApiKeys) {
+  constructor(keys: ApiKeys, tokens: Tokens) {
+    this.#tokens = tokens;
     this.#keys = keys;
   }
 
@@ -82,11 +85,7 @@ export class LiveStreams {
     subscription: Subscription,
   ): Promise<void> {
     let wroteAt = -Infinity;
-    for (
-      let page = first;
-      !stream.aborted && (await this.#keys.find(open.secret, Date.now()));
-      page = await source.next()
-    ) {
+    for (let page = first; !stream.aborted && (await this.#isAdmitted(open)); page = await source.next()) {
       if (page.messages.length > 0 || performance.now() - wroteAt > HEARTBEAT_MS / 2) {
         await stream.write(page.messages.map(frame).join("") || ": heartbeat\n\n");
         wroteAt = performance.now();
@@ -95,13 +94,17 @@ export class LiveStreams {
     }
   }
 
-  /** While any are open, those whose key is no longer in force are ended, also if they are idle or stalled. */
+  async #isAdmitted({ secret }: Open): Promise<boolean> {
+    return Boolean((await this.#keys.find(secret, Date.now())) ?? (await this.#tokens.userOf(secret).catch(() => {})));
+  }
+
+  /** While any are open, those whose key or token is no longer in force are ended, also if they are idle or stalled. */
   #add(open: Open, environment: Environment): void {
     this.#open.set(open, environment);
     this.#keyCheck ??= setInterval(() => {
       if (this.#open.size === 0) this.#keyCheck = void clearInterval(this.#keyCheck);
       for (const each of this.#open.keys()) {
-        Promise.resolve(this.#keys.find(each.secret, Date.now())).then((key) => key ?? each.end(), each.end);
+        this.#isAdmitted(each).then((isAdmitted) => isAdmitted || each.end(), each.end);
       }
     }, KEY_CHECK_MS).unref();
   }

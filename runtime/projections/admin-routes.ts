@@ -3,11 +3,12 @@ import { instanceFor } from "../admin/access.js";
 import { checkChoice, Fields } from "../admin/fields.js";
 import { noSpec } from "../admin/operations.js";
 import type { ApiRoute } from "../admin/route.js";
-import { refuseBreaking } from "../control/deploy.js";
+import { type Deployed, refuseBreaking } from "../control/deploy.js";
 import type { Deployment, Site } from "../control/deployments.js";
 import { isJsonObject } from "../engine/envelope.js";
 import { ENVIRONMENT_NAMES } from "../engine/environment.js";
 import { ApiError, quote } from "../errors.js";
+import { queryFlag } from "../http/query.js";
 import type { Services } from "../services.js";
 import { type Combined, compileWith, type Definitions, definitionsIn, withDefinitions } from "./definitions.js";
 import { noProjection } from "./feature.js";
@@ -37,7 +38,8 @@ export function projectionAdminRoutes(services: Services): ApiRoute[] {
     name: string,
     definition: unknown,
     by: string,
-  ): Promise<{ version: number } & Pick<Combined, "diagnostics">> {
+    dryRun = false,
+  ): Promise<Deployed & Pick<Combined, "diagnostics">> {
     for (;;) {
       const { deployment, source } = await deployed(site);
       if (Object.hasOwn(definitionsIn(source), name))
@@ -47,14 +49,16 @@ export function projectionAdminRoutes(services: Services): ApiRoute[] {
       const projections: Definitions = JSON.parse(JSON.stringify({ ...before, [name]: definition }));
       const { module, diagnostics } = await compileWith(compiler, source, projections);
       const [old, next] = [before, projections].map((each) => JSON.parse(withDefinitions(source, each)));
-      refuseBreaking(compiler?.diff(old, next) ?? [], 'Name the id in the spec\'s "singletons" first.');
+      const changes = compiler?.diff(old, next) ?? [];
+      refuseBreaking(changes, 'Name the id in the spec\'s "singletons" first.');
 
       const version = deployment.version + 1;
+      if (dryRun) return { version, changes, diagnostics };
       const spec = { source, module, deployed_at: new Date().toISOString(), deployed_by: by, forced: false };
       if (!(await registry.deployments.replace(deployment, { ...deployment, version, projections }, spec))) continue;
       await registry.spread();
       log.info({ ...site, version, projection: name }, definition ? "Deployed a projection" : "Deleted a projection");
-      return { version, diagnostics };
+      return { version, changes, diagnostics };
     }
   }
 
@@ -72,10 +76,12 @@ export function projectionAdminRoutes(services: Services): ApiRoute[] {
           });
         const name = fields.text("name", typeof definition.name === "string" ? definition.name : undefined);
         const environment = fields.choice("environment", ENVIRONMENT_NAMES, inQuery);
+        const dryRun = queryFlag(request.context, "dry_run");
         return {
           name,
           environment,
-          ...(await change({ instance_id, environment }, name, definition, request.user.email)),
+          ...(await change({ instance_id, environment }, name, definition, request.user.email, dryRun)),
+          ...(dryRun && { dry_run: true }),
         };
       },
     },

@@ -26,7 +26,8 @@ export function projectionsFeature({ followers }: Services): Feature {
   });
 }
 
-export function addProjectionRoutes(app: Hono, guarded: Guarded, services: Services): void {
+/** Wherever they are added, they share one pool of SQL processes. */
+export function projectionRoutes(services: Services): (app: Hono, guarded: Guarded) => void {
   let handlers: Handlers | undefined;
   const route =
     (name: keyof Handlers): DataHandler =>
@@ -36,7 +37,9 @@ export function addProjectionRoutes(app: Hono, guarded: Guarded, services: Servi
         handlers ??= createHandlers(services);
         return handlers[name](...request);
       });
-  app.post("/_projections/query", guarded("read", route("query")));
-  app.get("/_projections/:name/export.csv", guarded("read", route("exportCsv")));
-  app.get("/_projections/:name/:id", guarded("read", route("readRow")));
+  return (app, guarded) => {
+    app.post("/_projections/query", guarded("read", route("query")));
+    app.get("/_projections/:name/export.csv", guarded("read", route("exportCsv")));
+    app.get("/_projections/:name/:id", guarded("read", route("readRow")));
+  };
 }

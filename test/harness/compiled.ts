@@ -33,7 +33,7 @@ export async function compiled(spec) {
 }
 
 /** What `index.ts` exports, bundled for a browser as an app would. */
-export function sdkOf(files) {
+export function bundleOf(files) {
   const entryPoints = [join(scratch(files), "index.ts")];
   const [bundle] = buildSync({
     entryPoints,
@@ -42,8 +42,10 @@ export function sdkOf(files) {
     platform: "browser",
     globalName: "sdk",
   }).outputFiles;
-  return new Function(`"use strict";${bundle.text};return sdk;`)();
+  return bundle.text;
 }
+
+export const sdkOf = (files) => new Function(`"use strict";${bundleOf(files)};return sdk;`)();
 
 /** What tsc says of the files, as strict as a user might set it and without Node's types. Empty if they pass. */
 export function typeErrors(files, extra = {}) {

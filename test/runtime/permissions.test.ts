@@ -15,11 +15,14 @@ const doors = {
   metrics: ["platform admin", "node secret", "metrics token"],
 };
 
-/** One line for each route. A row for an operation stands for its three mounts. */
+/** One line for each route. A row for an operation stands for its three mounts, and a key's route for the admins' too. */
 const table = {
   "OPTIONS /*": "open",
   "GET /_health": "open",
   "POST /api/login": "open",
+  "GET /_console": "open",
+  "GET /_console/": "open",
+  "GET /_console/:file": "open",
   "GET /_metrics": "metrics",
 
   "POST /:type/:id/:event": "write",
@@ -58,6 +61,7 @@ const table = {
   "POST /api/keys/:id/schedule_revocation": "instance",
   "DELETE /api/keys/:id": "instance",
 
+  "GET /activity": "operation",
   "GET /errors/:id": "operation",
   "GET /checkpoints": "operation",
   "POST /checkpoints": "operation",
@@ -105,6 +109,11 @@ const mounts = {
 };
 const routes = Object.entries(table).flatMap(([route, door]) => {
   const [method, path] = route.split(" ");
+  if (door === "read" || door === "write")
+    return [
+      { method, path, door },
+      { method, path: `/api/instances/:instance/data/:environment${path}`, door: "instance" },
+    ];
   if (door !== "operation") return [{ method, path, door }];
   return Object.entries(mounts).map(([base, mounted]) => ({ method, path: base + path, door: mounted }));
 });

@@ -1,0 +1,30 @@
+export const number = (value: number): string => value.toLocaleString("en");
+
+export const count = (amount: number, noun: string, plural = `${noun}s`): string =>
+  `${number(amount)} ${amount === 1 ? noun : plural}`;
+
+export function bytes(size: number): string {
+  const power = Math.min(4, Math.floor(Math.log2(Math.max(size, 1)) / 10));
+  return `${Number((size / 1024 ** power).toFixed(1))} ${["B", "KiB", "MiB", "GiB", "TiB"][power]}`;
+}
+
+/** `dead_letter` as "Dead letter". */
+export const words = (code: string): string => code.charAt(0).toUpperCase() + code.slice(1).replaceAll("_", " ");
+
+/** A UUID by its end, since those of version 7 start alike. Any other id is left whole. */
+export const shortId = (id: string): string =>
+  id.replace(/\b[\da-f]{8}(?:-[\da-f]{4}){3}-[\da-f]{4}(?=[\da-f]{8}\b)/i, "…");
+
+export const isObject = (value: unknown): value is Record<string, unknown> =>
+  typeof value === "object" && value !== null && !Array.isArray(value);
+
+/** A value on one line. */
+export function preview(value: unknown): string {
+  const brief = (member: unknown): string => {
+    if (Array.isArray(member)) return `[${count(member.length, "item")}]`;
+    return isObject(member) ? "{…}" : shortId(String(member).slice(0, 200));
+  };
+  if (!isObject(value)) return brief(value);
+  const members = Object.entries(value).slice(0, 8);
+  return members.map(([key, member]) => `${key}: ${brief(member)}`).join("  ·  ");
+}

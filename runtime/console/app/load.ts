@@ -1,0 +1,41 @@
+import { useEffect, useState } from "preact/hooks";
+import { asFailure, type Failure } from "./api.js";
+import { Cell, useCell } from "./cell.js";
+
+/** It has neither at first. While it loads again, it keeps what it had. */
+export interface Loading<Value> {
+  readonly value?: Value;
+  readonly failure?: Failure;
+}
+
+const changes = new Cell(0);
+
+/** Loads everything on the page again. */
+export function refresh(): void {
+  changes.value++;
+}
+
+/** Loads when `inputs` change, and then every `everyMs` while the tab is in sight. */
+export function useLoad<Value>(load: () => Promise<Value>, inputs: unknown[], everyMs?: number): Loading<Value> {
+  const [loading, setLoading] = useState<Loading<Value>>({});
+  useEffect(() => {
+    let isWanted = true;
+    let timer: number | undefined;
+    async function run(isRepeat: boolean): Promise<void> {
+      if (!isRepeat || !document.hidden) {
+        await load().then(
+          (value) => isWanted && setLoading({ value }),
+          (error) =>
+            isWanted && setLoading(({ value }) => ({ value: isRepeat ? value : undefined, failure: asFailure(error) })),
+        );
+      }
+      if (isWanted && everyMs) timer = window.setTimeout(run, everyMs, true);
+    }
+    void run(false);
+    return () => {
+      isWanted = false;
+      clearTimeout(timer);
+    };
+  }, [...inputs, useCell(changes)]);
+  return loading;
+}

@@ -1,0 +1,101 @@
+import type { VNode } from "preact";
+import type { Checkpoint } from "../../../checkpoints/checkpoints.js";
+import { url } from "../api.js";
+import { number } from "../format.js";
+import { useLoad } from "../load.js";
+import { useSite } from "../site.js";
+import { Action } from "../ui/action.js";
+import { bodyOf, Field, Options } from "../ui/form.js";
+import { Card, Empty, Loaded, Page } from "../ui/page.js";
+import { type Column, Table } from "../ui/table.js";
+import { Status, Time } from "../ui/values.js";
+
+function Create(): VNode {
+  const { ops, types } = useSite();
+  const fields = (
+    <>
+      <Field label="Name" name="name" note="optional">
+        {(control) => <input {...control} autocomplete="off" />}
+      </Field>
+      <Field label="Aggregate type" name="aggregate_type">
+        {(control) => (
+          <select {...control}>
+            <option value="">All types</option>
+            <Options of={types.keys()} />
+          </select>
+        )}
+      </Field>
+    </>
+  );
+  return (
+    <Action
+      label="New checkpoint"
+      icon="plus"
+      isPrimary
+      question={{ title: "New checkpoint", submit: "Create checkpoint", fields }}
+      run={(values) => ops.post("/checkpoints", bodyOf(values))}
+      done="The checkpoint is made"
+    />
+  );
+}
+
+function Actions({ id }: { id: string }): VNode {
+  const { ops } = useSite();
+  return (
+    <>
+      <Action
+        label="Restore"
+        question={{
+          title: "Restore this checkpoint?",
+          text: "Aggregates will load from its states. No event is removed, and reads answer as before.",
+          submit: "Restore checkpoint",
+        }}
+        run={() => ops.post(url`/checkpoints/${id}/restore`)}
+        done="The checkpoint is restored"
+      />
+      <Action
+        label="Delete"
+        question={{
+          title: "Delete this checkpoint?",
+          text: "Its saved states are deleted for good. No event is removed.",
+          submit: "Delete checkpoint",
+          isDangerous: true,
+        }}
+        run={() => ops.delete(url`/checkpoints/${id}`)}
+        done="The checkpoint is deleted"
+      />
+    </>
+  );
+}
+
+const COLUMNS: Column<Checkpoint>[] = [
+  { title: "Name", kind: "wide", cell: ({ name, id }) => <span class="name">{name ?? id}</span> },
+  { title: "Type", cell: ({ aggregate_type }) => aggregate_type ?? "All types" },
+  { title: "Aggregates", kind: "number", cell: ({ aggregates }) => number(aggregates) },
+  { title: "Status", cell: ({ status }) => <Status of={status} /> },
+  { title: "Created", cell: ({ created_at }) => <Time at={created_at} /> },
+  { title: "Actions", kind: "actions", cell: ({ id }) => <Actions id={id} /> },
+];
+
+export function Checkpoints(): VNode {
+  const { ops } = useSite();
+  const loading = useLoad(() => ops.list<Checkpoint>("/checkpoints"), []);
+  const empty = (
+    <Empty icon="flag" title="No checkpoints yet">
+      Make one when long aggregates are slow to load.
+    </Empty>
+  );
+  return (
+    <Page
+      title="Checkpoints"
+      about="Saved states, so that an aggregate need not be replayed from its first event."
+      actions={<Create />}
+    >
+      <Card>
+        <Loaded from={loading}>
+          {(rows) => <Table rows={rows} columns={COLUMNS} idOf={({ id }) => id} empty={empty} />}
+        </Loaded>
+      </Card>
+    </Page>
+  );
+}

@@ -1,0 +1,95 @@
+import type { VNode } from "preact";
+import type { Instance } from "../../../control/instances.js";
+import type { EnvironmentName } from "../../../engine/environment.js";
+import { api, url } from "../api.js";
+import { bytes, count } from "../format.js";
+import { useLoad } from "../load.js";
+import { session } from "../session.js";
+import { ENVIRONMENTS } from "../site.js";
+import { Account, Brand } from "../ui/account.js";
+import { Action } from "../ui/action.js";
+import { Dialogs } from "../ui/dialog.js";
+import { bodyOf, Field } from "../ui/form.js";
+import { Card, Empty, Loaded, Page } from "../ui/page.js";
+import { type Column, Table } from "../ui/table.js";
+
+interface Summary {
+  readonly spec_version: number | null;
+  readonly usage: { readonly events: number; readonly storage_bytes: number };
+}
+
+function describe({ spec_version, usage }: Summary): string {
+  return spec_version === null ? "No spec yet" : `${count(usage.events, "event")} · ${bytes(usage.storage_bytes)}`;
+}
+
+function Environments({ instance }: { instance: string }): VNode {
+  const { value } = useLoad(
+    () => api.get<{ environments: Record<EnvironmentName, Summary> }>(url`/instances/${instance}`),
+    [],
+  );
+  return (
+    <div class="environment-links">
+      {ENVIRONMENTS.map((name) => (
+        <a key={name} href={url`#/${instance}/${name}`} aria-label={`${instance} ${name}`}>
+          <span class={name === "prod" ? "badge prod" : "badge plain"}>{name}</span>
+          <small>{value ? describe(value.environments[name]) : "…"}</small>
+        </a>
+      ))}
+    </div>
+  );
+}
+
+const COLUMNS: Column<Instance>[] = [
+  { title: "Instance", cell: ({ name }) => <span class="name">{name}</span> },
+  { title: "Environments", cell: ({ name }) => <Environments instance={name} /> },
+];
+
+const Create = (): VNode => (
+  <Action
+    label="New instance"
+    icon="plus"
+    isPrimary
+    question={{
+      title: "New instance",
+      submit: "Create instance",
+      fields: (
+        <Field label="Name" name="name" hint="Lower-case letters, digits and hyphens. It cannot be changed.">
+          {(control) => <input {...control} required />}
+        </Field>
+      ),
+    }}
+    run={(values) => api.post("/instances", bodyOf(values))}
+    done="The instance is ready for a spec"
+  />
+);
+
+export function Instances(): VNode {
+  const loading = useLoad(() => api.list<Instance>("/instances"), []);
+  const empty = (
+    <Empty icon="layers" title="No instances yet">
+      Create one, and then upload its spec.
+    </Empty>
+  );
+  return (
+    <div class="lobby">
+      <header class="topbar">
+        <Brand />
+        <Account />
+      </header>
+      <main>
+        <Page
+          title="Instances"
+          about="Pick an environment. Each has its own spec, keys and events."
+          actions={session.value?.role === "platform_admin" && <Create />}
+        >
+          <Card>
+            <Loaded from={loading}>
+              {(rows) => <Table rows={rows} columns={COLUMNS} idOf={({ id }) => id} empty={empty} />}
+            </Loaded>
+          </Card>
+        </Page>
+      </main>
+      <Dialogs />
+    </div>
+  );
+}

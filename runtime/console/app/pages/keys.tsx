@@ -1,0 +1,139 @@
+import type { VNode } from "preact";
+import { api, url } from "../api.js";
+import { words } from "../format.js";
+import { useLoad } from "../load.js";
+import { useSite } from "../site.js";
+import { Action } from "../ui/action.js";
+import { closeDialog, showDialog } from "../ui/dialog.js";
+import { bodyOf, Field } from "../ui/form.js";
+import { Card, Empty, Loaded, Page } from "../ui/page.js";
+import { type Column, Table } from "../ui/table.js";
+import { Status, Time } from "../ui/values.js";
+
+interface Key {
+  readonly id: string;
+  readonly name: string;
+  readonly scope: string;
+  readonly status: string;
+  readonly created_at: string;
+  readonly last_used_at: string | null;
+  readonly revoke_at: string | null;
+}
+
+function reveal({ key }: { key: string }): void {
+  // A page that is served over plain HTTP has no clipboard.
+  const copy = isSecureContext && <Action label="Copy" run={() => navigator.clipboard.writeText(key)} done="Copied" />;
+  void showDialog(
+    "Copy your key now",
+    <div class="stack">
+      <p>Only its hash is stored, so it cannot be shown again.</p>
+      <input class="mono" aria-label="API key" readOnly value={key} onFocus={(event) => event.currentTarget.select()} />
+      <div class="actions">
+        {copy}
+        <button type="button" class="primary" onClick={closeDialog}>
+          Done
+        </button>
+      </div>
+    </div>,
+  );
+}
+
+function Create(): VNode {
+  const { admin, environment } = useSite();
+  const fields = (
+    <>
+      <Field label="Name" name="name" hint="What will use it, such as backend.">
+        {(control) => <input {...control} required autocomplete="off" />}
+      </Field>
+      <Field label="Scope" name="scope">
+        {(control) => (
+          <select {...control}>
+            <option value="read">Read only</option>
+            <option value="write">Read and write</option>
+          </select>
+        )}
+      </Field>
+    </>
+  );
+  return (
+    <Action
+      label="New key"
+      icon="plus"
+      isPrimary
+      question={{ title: "New API key", submit: "Create key", fields }}
+      run={(values) => admin.post<{ key: string }>("/keys", { ...bodyOf(values), environment })}
+      done={reveal}
+    />
+  );
+}
+
+function revoke(id: string, { revoke_at }: Record<string, unknown>): Promise<unknown> {
+  if (typeof revoke_at !== "string") return api.delete(url`/keys/${id}`);
+  return api.post(url`/keys/${id}/schedule_revocation`, { revoke_at: new Date(revoke_at).toISOString() });
+}
+
+const Actions = ({ id, name }: Key): VNode => (
+  <>
+    <Action
+      label="Rotate"
+      question={{
+        title: `Rotate ${name}?`,
+        text: "The old key stops working at once, and you get a new one. This cannot be undone.",
+        submit: "Rotate key",
+        isDangerous: true,
+      }}
+      run={() => api.post<{ key: string }>(url`/keys/${id}/rotate`)}
+      done={reveal}
+    />
+    <Action
+      label="Revoke"
+      question={{
+        title: `Revoke ${name}?`,
+        text: "Whatever uses this key will be refused. A revoked key cannot be brought back.",
+        fields: (
+          <Field
+            label="When"
+            name="revoke_at"
+            note="optional"
+            hint="In your time zone. Leave it empty to revoke it now."
+          >
+            {(control) => <input {...control} type="datetime-local" />}
+          </Field>
+        ),
+        submit: "Revoke key",
+        isDangerous: true,
+      }}
+      run={(values) => revoke(id, bodyOf(values))}
+      done="The revocation is saved"
+    />
+  </>
+);
+
+const COLUMNS: Column<Key>[] = [
+  { title: "Name", kind: "wide", cell: ({ name }) => <span class="name">{name}</span> },
+  { title: "Scope", cell: ({ scope }) => words(scope) },
+  { title: "Status", cell: ({ status }) => <Status of={status} /> },
+  { title: "Created", cell: ({ created_at }) => <Time at={created_at} /> },
+  { title: "Last used", cell: ({ last_used_at }) => <Time at={last_used_at} /> },
+  { title: "Ends", cell: ({ revoke_at }) => <Time at={revoke_at} /> },
+  { title: "Actions", kind: "actions", cell: (key) => key.status === "active" && <Actions {...key} /> },
+];
+
+export function Keys(): VNode {
+  const { admin, environment } = useSite();
+  const loading = useLoad(() => admin.list<Key>(`/keys?environment=${environment}`), []);
+  const empty = (
+    <Empty icon="key" title="No keys yet">
+      Make one for each app that reads or writes events.
+    </Empty>
+  );
+  return (
+    <Page title="API keys" about={`Each opens ${environment}, and no other environment.`} actions={<Create />}>
+      <Card>
+        <Loaded from={loading}>
+          {(rows) => <Table rows={rows} columns={COLUMNS} idOf={({ id }) => id} empty={empty} />}
+        </Loaded>
+      </Card>
+    </Page>
+  );
+}

@@ -1,0 +1,151 @@
+import type { VNode } from "preact";
+import { useState } from "preact/hooks";
+import type { Status as BuildStatus } from "../../../projections/status.js";
+import { url } from "../api.js";
+import { count, number } from "../format.js";
+import { useLoad } from "../load.js";
+import { useRoute } from "../route.js";
+import { useSite } from "../site.js";
+import { nameIn } from "../spec/source.js";
+import { Upload } from "../spec/upload.js";
+import { Action } from "../ui/action.js";
+import { Field } from "../ui/form.js";
+import { Icon } from "../ui/icon.js";
+import { Json } from "../ui/json.js";
+import { Card, Empty, Facts, Loaded, Page } from "../ui/page.js";
+import { type Column, Table } from "../ui/table.js";
+import { Status } from "../ui/values.js";
+import { SqlBox } from "./sql-box.js";
+
+interface Projection extends BuildStatus {
+  readonly name: string;
+  readonly origin: "spec" | "api";
+  readonly projection: { readonly description?: string };
+}
+
+function Actions({ name, origin }: Projection): VNode {
+  const { admin, data, environment, href } = useSite();
+  return (
+    <>
+      {origin === "api" && (
+        <>
+          <a class="button" href={href(url`/projections/upload?name=${name}`)}>
+            Edit
+          </a>
+          <Action
+            label="Delete"
+            question={{
+              title: `Delete ${name}?`,
+              text: "Its definition and its rows are deleted for good. No event is removed.",
+              submit: "Delete projection",
+              isDangerous: true,
+            }}
+            run={() => admin.delete(url`/projections/${name}?environment=${environment}`)}
+            done="The projection is deleted"
+          />
+        </>
+      )}
+      <Action
+        label="CSV"
+        icon="download"
+        run={() => data.download(url`/_projections/${name}/export.csv`, `${name}.csv`)}
+      />
+    </>
+  );
+}
+
+const COLUMNS: Column<Projection>[] = [
+  { title: "Name", cell: ({ name }) => <span class="name">{name}</span> },
+  { title: "About", kind: "wide", cell: ({ projection }) => <span class="muted">{projection.description}</span> },
+  { title: "From", cell: ({ origin }) => (origin === "spec" ? "The spec" : "An upload") },
+  {
+    title: "Status",
+    cell: ({ status, progress, failures }) => (
+      <>
+        <Status of={status} /> {progress && <small>{`${progress.stage}, ${number(progress.processed)} done`}</small>}{" "}
+        {failures.length > 0 && <span class="badge bad">{count(failures.length, "failed row")}</span>}
+      </>
+    ),
+  },
+  { title: "Actions", kind: "actions", cell: (projection) => <Actions {...projection} /> },
+];
+
+const Detail = ({ projection, failures }: Projection): VNode => (
+  <>
+    {failures.length > 0 && <Facts facts={Object.fromEntries(failures.map(({ id, error }) => [id, error]))} />}
+    <Json value={projection} />
+  </>
+);
+
+function UploadProjection({ projections }: { projections: readonly Projection[] }): VNode {
+  const { types } = useSite();
+  const [name, setName] = useState(useRoute().query.get("name") ?? "");
+  const current = projections.find((each) => each.name === name)?.projection;
+  const [type = ""] = types.keys();
+  const start = { for_each: type, sources: { own: "$key" }, select: { updated_at: "$.own.updated_at" } };
+  return (
+    <Upload
+      member="projection"
+      path="/projections"
+      name={name}
+      current={current}
+      initial={JSON.stringify(current ?? start, null, 2)}
+      onFile={(text, file) => setName(nameIn(text) ?? (name || file.name.replace(/\..*/, "")))}
+    >
+      <Field label="Name" name="name" hint="Small letters, digits and _. It is also the name of its SQL table.">
+        {(control) => (
+          <input
+            {...control}
+            required
+            autocomplete="off"
+            value={name}
+            onInput={(event) => setName(event.currentTarget.value)}
+          />
+        )}
+      </Field>
+    </Upload>
+  );
+}
+
+export function Projections(): VNode {
+  const { admin, environment, href } = useSite();
+  const loading = useLoad(() => admin.list<Projection>(`/projections?environment=${environment}`), [], 3000);
+  if (useRoute().segments[3] === "upload") {
+    return (
+      <Page title={`Upload a projection to ${environment}`} parent={["Projections", href("/projections")]}>
+        <Loaded from={loading}>{(projections) => <UploadProjection projections={projections} />}</Loaded>
+      </Page>
+    );
+  }
+  const upload = (
+    <a class="button primary" href={href("/projections/upload")}>
+      <Icon name="upload" />
+      Upload a projection
+    </a>
+  );
+  const empty = (
+    <Empty icon="table" title="No projections yet">
+      Upload one, or add it to the spec, to query its rows here.
+    </Empty>
+  );
+  return (
+    <Page title="Projections" about="Rows joined from several aggregates, and kept fresh." actions={upload}>
+      <Loaded from={loading}>
+        {(rows) => (
+          <>
+            <Card>
+              <Table
+                rows={rows}
+                columns={COLUMNS}
+                idOf={({ name }) => name}
+                detail={(row) => <Detail {...row} />}
+                empty={empty}
+              />
+            </Card>
+            {rows[0] && <SqlBox table={rows[0].name} />}
+          </>
+        )}
+      </Loaded>
+    </Page>
+  );
+}

@@ -1,0 +1,204 @@
+import type { VNode } from "preact";
+import { useRef, useState } from "preact/hooks";
+import { v4 as uuid } from "uuid";
+import { asFailure, Failure, url } from "../api.js";
+import { aggregatePath } from "../events.js";
+import { go, replace, useRoute, withQuery } from "../route.js";
+import { blank, checkedJson, jsonOf, rootSlot } from "../schema-form/draft.js";
+import type { Schema } from "../schema-form/schema.js";
+import { SchemaField } from "../schema-form/schema-field.js";
+import { session } from "../session.js";
+import { useSite } from "../site.js";
+import { ask } from "../ui/action.js";
+import { Field, Form, Options } from "../ui/form.js";
+import { Card, Page } from "../ui/page.js";
+import { toast } from "../ui/toast.js";
+
+/** It keeps in `read` a function that gives the data as JSON. */
+function Data({
+  schema,
+  about,
+  read,
+}: {
+  schema: Schema;
+  about: string | undefined;
+  read: { current(): string };
+}): VNode {
+  const slot = rootSlot(schema);
+  const [draft, setDraft] = useState(() => blank(slot));
+  const [text, setText] = useState<string>();
+  read.current = () => (text === undefined ? (jsonOf(draft, slot) ?? "null") : checkedJson(text, slot.path));
+  function toggle(): void {
+    try {
+      setText(text === undefined ? read.current() : undefined);
+    } catch (error) {
+      toast(asFailure(error).message, true);
+    }
+  }
+  return (
+    <Card
+      title="Data"
+      about={about}
+      actions={
+        <button type="button" onClick={toggle}>
+          {text === undefined ? "Edit as JSON" : "Discard the JSON"}
+        </button>
+      }
+    >
+      <div class="body">
+        {text === undefined ? (
+          <SchemaField label="data" slot={slot} draft={draft} onChange={setDraft} />
+        ) : (
+          <Field label="JSON" name={slot.path}>
+            {(control) => (
+              <textarea
+                {...control}
+                class="mono"
+                rows={12}
+                spellcheck={false}
+                value={text}
+                onInput={(event) => setText(event.currentTarget.value)}
+              />
+            )}
+          </Field>
+        )}
+      </div>
+    </Card>
+  );
+}
+
+function Parties(): VNode {
+  const { agent_types: agents = ["admin"], target_types: targets = [] } = useSite().deployed?.spec ?? {};
+  return (
+    <Card title="Metadata">
+      <div class="body fields">
+        <Field label="Actor type" name="metadata.actor.type">
+          {(control) => (
+            <select {...control}>
+              <Options of={agents.toSorted((a, b) => Number(b === "admin") - Number(a === "admin"))} />
+            </select>
+          )}
+        </Field>
+        <Field label="Actor id" name="metadata.actor.id" hint="Your own, unless you change it.">
+          {(control) => <input {...control} class="mono" defaultValue={session.value?.sub} />}
+        </Field>
+        {targets.length > 0 && (
+          <>
+            <Field label="Target type" name="metadata.target.type" note="optional">
+              {(control) => (
+                <select {...control}>
+                  <option value="">None</option>
+                  <Options of={targets} />
+                </select>
+              )}
+            </Field>
+            <Field label="Target id" name="metadata.target.id" note="optional">
+              {(control) => <input {...control} class="mono" />}
+            </Field>
+          </>
+        )}
+      </div>
+    </Card>
+  );
+}
+
+export function Write(): VNode {
+  const { types, data, environment, href } = useSite();
+  const { query } = useRoute();
+  const among = (names: string[], name: string): string =>
+    names.find((each) => each === query.get(name)) ?? names[0] ?? "";
+  const type = among([...types.keys()], "type");
+  const { events = {}, id_pattern } = types.get(type) ?? {};
+  const event = among(
+    Object.keys(events).filter((name) => !name.startsWith("_")),
+    "event",
+  );
+  const [id, setId] = useState(query.get("id") ?? "");
+  // A second try after a lost answer must not write a second event.
+  const [idempotencyKey] = useState(() => uuid());
+  const read = useRef(() => "null");
+
+  async function write(values: FormData): Promise<void> {
+    const party = (name: string): object => ({
+      type: values.get(`metadata.${name}.type`),
+      id: values.get(`metadata.${name}.id`),
+    });
+    const metadata = {
+      actor: party("actor"),
+      target: values.get("metadata.target.type") ? party("target") : undefined,
+    };
+    const [body, key] = [`{"data":${read.current()},"metadata":${JSON.stringify(metadata)}}`, `${type}:${id.trim()}`];
+    const text = `It becomes part of the history of ${key}, and sets off whatever reacts to it. This cannot be undone.`;
+    if (environment !== "test" && !(await ask({ title: `Write ${event}?`, text, submit: `Write to ${environment}` })))
+      return;
+    const { stream_id } = await data
+      .post<{ stream_id: string }>(url`/${type}/${id.trim()}/${event}`, body, { "x-idempotency-key": idempotencyKey })
+      .catch((error) => {
+        throw error.body?.code === "invalid_id" ? new Failure({ ...error.body, path: "id" }) : error;
+      });
+    toast(`Wrote ${event}`);
+    go(href(aggregatePath(key, { at: stream_id })));
+  }
+
+  return (
+    <Page title="Write an event" about="It is checked and applied like one from your app.">
+      <div class="form-page">
+        <Form submit="Write event" run={write}>
+          <Card>
+            <div class="body fields">
+              <Field label="Aggregate type" name="type">
+                {(control) => (
+                  <select
+                    {...control}
+                    value={type}
+                    onInput={({ currentTarget }) => replace(withQuery({ type: currentTarget.value }))}
+                  >
+                    <Options of={types.keys()} />
+                  </select>
+                )}
+              </Field>
+              <Field label="Event" name="event">
+                {(control) => (
+                  <select
+                    {...control}
+                    value={event}
+                    onInput={({ currentTarget }) => replace(withQuery({ type, event: currentTarget.value }))}
+                  >
+                    <Options of={Object.keys(events).filter((name) => !name.startsWith("_"))} />
+                  </select>
+                )}
+              </Field>
+              <div class="whole">
+                <Field label="Aggregate id" name="id" hint={id_pattern && <code>{id_pattern}</code>}>
+                  {(control) => (
+                    <div class="with-button">
+                      <input
+                        {...control}
+                        class="mono"
+                        required
+                        pattern=".*\S.*"
+                        autocomplete="off"
+                        value={id}
+                        onInput={({ currentTarget }) => setId(currentTarget.value)}
+                      />
+                      <button type="button" onClick={() => setId(uuid())}>
+                        New id
+                      </button>
+                    </div>
+                  )}
+                </Field>
+              </div>
+            </div>
+          </Card>
+          <Data
+            key={`${type}:${event}`}
+            schema={events[event]?.schema ?? true}
+            about={events[event]?.description}
+            read={read}
+          />
+          <Parties />
+        </Form>
+      </div>
+    </Page>
+  );
+}

@@ -1,0 +1,123 @@
+/** What surrounds every page of an environment. */
+import type { VNode } from "preact";
+import { useEffect, useMemo, useRef, useState } from "preact/hooks";
+import type { EnvironmentName } from "../../engine/environment.js";
+import { Api, unless, url } from "./api.js";
+import { useLoad } from "./load.js";
+import { type PageEntry, SECTIONS } from "./pages.js";
+import { useRoute } from "./route.js";
+import { createSite, type Deployed, ENVIRONMENTS, SiteContext, useSite } from "./site.js";
+import { Account, Brand } from "./ui/account.js";
+import { Dialogs } from "./ui/dialog.js";
+import { Icon } from "./ui/icon.js";
+import { Card, Empty, Loaded, NoSpec, Page } from "./ui/page.js";
+
+export function Shell({ instance, environment }: { instance: string; environment: EnvironmentName }): VNode {
+  const { path, segments } = useRoute();
+  const page = Object.values(SECTIONS)
+    .flat()
+    .find((each) => each.path === (segments[2] ?? ""));
+  // Asked for again on each page, since `j17 dev` and other admins deploy too.
+  const loading = useLoad(async () => {
+    const admin = new Api(url`api/instances/${instance}`);
+    return { deployed: await admin.get<Deployed>(`/spec?environment=${environment}`).catch(unless("no_spec")) };
+  }, [path]);
+  const deployed = loading.value?.deployed;
+  const site = useMemo(() => createSite(instance, environment, deployed), [deployed?.version]);
+  const [isMenuOpen, setMenuOpen] = useState(false);
+  const main = useRef<HTMLElement>(null);
+  useEffect(() => {
+    setMenuOpen(false);
+    scrollTo(0, 0);
+    if (!main.current?.contains(document.activeElement)) main.current?.focus({ preventScroll: true });
+  }, [path]);
+
+  return (
+    <SiteContext.Provider value={site}>
+      <div class={`shell ${environment}`}>
+        <button type="button" class="skip" onClick={() => main.current?.focus()}>
+          Skip to the page
+        </button>
+        <header class="topbar">
+          <Brand />
+          <a class="instance" href="#/" title="Pick another instance">
+            <span>{instance}</span>
+            <Icon name="switch" />
+          </a>
+          <nav class="environments" aria-label="Environment">
+            {ENVIRONMENTS.map((name) => (
+              <a
+                key={name}
+                class={name}
+                href={url`#/${instance}/${name}/${page?.path ?? ""}`}
+                aria-current={name === environment}
+              >
+                {name}
+              </a>
+            ))}
+          </nav>
+          {environment === "prod" && <strong class="prod-mark">Production: changes here are real</strong>}
+          <button
+            type="button"
+            class="menu quiet"
+            aria-label="Menu"
+            aria-expanded={isMenuOpen}
+            onClick={() => setMenuOpen(!isMenuOpen)}
+          >
+            <Icon name="menu" />
+          </button>
+        </header>
+        <aside class={isMenuOpen ? "sidebar open" : "sidebar"}>
+          <Navigation current={page} />
+          <Account />
+        </aside>
+        <main ref={main} tabIndex={-1}>
+          <Loaded from={loading}>{() => <Content key={path} page={page} />}</Loaded>
+        </main>
+      </div>
+      <Dialogs />
+    </SiteContext.Provider>
+  );
+}
+
+function Navigation({ current }: { current: PageEntry | undefined }): VNode {
+  const { href } = useSite();
+  return (
+    <nav aria-label="Pages">
+      {Object.entries(SECTIONS).map(([heading, pages]) => (
+        <div key={heading}>
+          {heading && <p>{heading}</p>}
+          {pages.map((page) => (
+            <a key={page.path} href={href(`/${page.path}`)} aria-current={page === current && "page"}>
+              <Icon name={page.icon} />
+              {page.label}
+            </a>
+          ))}
+        </div>
+      ))}
+    </nav>
+  );
+}
+
+function Content({ page }: { page: PageEntry | undefined }): VNode {
+  const { deployed, href } = useSite();
+  if (page && (deployed || page.worksWithoutSpec)) return <page.Component />;
+  return (
+    <Page title={page?.label ?? "Not found"}>
+      {page ? (
+        <NoSpec />
+      ) : (
+        <Card>
+          <Empty
+            title="There is no such page"
+            action={
+              <a class="button" href={href()}>
+                Go home
+              </a>
+            }
+          />
+        </Card>
+      )}
+    </Page>
+  );
+}

@@ -1,0 +1,60 @@
+import type { VNode } from "preact";
+import type { SpecChange } from "../../../contract.js";
+import type { Diagnostic } from "../api.js";
+import { Status } from "../ui/values.js";
+
+/** How much of a line is shown on each side of the spot. */
+const CONTEXT = 60;
+
+interface DiagnosticsProps {
+  readonly diagnostics: readonly Diagnostic[];
+  readonly text: string;
+  /** Shows that part of the text in the editor. */
+  select(offset: number, length: number): void;
+}
+
+export function Diagnostics({ diagnostics, text, select }: DiagnosticsProps): VNode {
+  const lines = text.split("\n");
+  function excerpt(line: number, column: number, length: number): VNode {
+    const [source, start] = [lines[line - 1] ?? "", column - 1];
+    const offset = lines.slice(0, line - 1).reduce((sum, each) => sum + each.length + 1, start);
+    return (
+      <button type="button" class="excerpt" title="Show it in the editor" onClick={() => select(offset, length)}>
+        <span class="muted">{`${line}:${column}`}</span>
+        <span>
+          {source.slice(Math.max(0, start - CONTEXT), start).trimStart()}
+          <mark>{source.slice(start, start + Math.min(length, CONTEXT * 2)) || " "}</mark>
+          {length < CONTEXT * 2 && source.slice(start + length, start + length + CONTEXT)}
+        </span>
+      </button>
+    );
+  }
+  const errorsFirst = diagnostics.toSorted((a, b) => Number(b.severity === "error") - Number(a.severity === "error"));
+  return (
+    <ul class="findings">
+      {errorsFirst.map(({ severity, code, message, hint, pointer, line, column = 1, length = 1 }, index) => (
+        <li key={index}>
+          <Status of={severity} />
+          <div>
+            <p>
+              {message} <code class="muted">{code}</code>
+            </p>
+            {line ? excerpt(line, column, length) : <code class="muted">{pointer}</code>}
+            {hint && <small>{hint}</small>}
+          </div>
+        </li>
+      ))}
+    </ul>
+  );
+}
+
+export const Changes = ({ changes }: { changes: readonly SpecChange[] }): VNode => (
+  <ul class="findings">
+    {changes.map(({ severity, message }, index) => (
+      <li key={index}>
+        <Status of={severity} />
+        <p>{message}</p>
+      </li>
+    ))}
+  </ul>
+);

@@ -1,0 +1,99 @@
+import { type ComponentChildren, createContext, type VNode } from "preact";
+import { useContext, useEffect, useId, useRef, useState } from "preact/hooks";
+import { asFailure, type Failure } from "../api.js";
+import { FailureNotice } from "./page.js";
+
+/** The last refusal. Its `path` is the name of the field that it is about. */
+const Refusal = createContext<Failure | undefined>(undefined);
+
+interface FormProps {
+  readonly submit: string;
+  readonly isDangerous?: boolean;
+  /** Stands beside the submit button. */
+  readonly buttons?: ComponentChildren;
+  readonly children?: ComponentChildren;
+  run(values: FormData): Promise<unknown>;
+}
+
+export function Form({ submit, isDangerous, buttons, children, run }: FormProps): VNode {
+  const [isBusy, setBusy] = useState(false);
+  const [failure, setFailure] = useState<Failure>();
+  const form = useRef<HTMLFormElement>(null);
+  const field = form.current?.elements.namedItem(failure?.body.path ?? "");
+  useEffect(() => {
+    if (field instanceof HTMLElement) field.focus();
+  }, [failure]);
+
+  async function onSubmit(event: Event): Promise<void> {
+    event.preventDefault();
+    if (isBusy || !form.current) return;
+    setBusy(true);
+    setFailure(await run(new FormData(form.current)).then(() => undefined, asFailure));
+    setBusy(false);
+  }
+
+  return (
+    <form ref={form} onSubmit={onSubmit}>
+      <Refusal.Provider value={failure}>{children}</Refusal.Provider>
+      {failure && !field && <FailureNotice failure={failure} />}
+      <div class="actions">
+        {buttons}
+        <button type="submit" class={isDangerous ? "danger" : "primary"} aria-busy={isBusy}>
+          {submit}
+        </button>
+      </div>
+    </form>
+  );
+}
+
+export function useFieldError(name: string): string | undefined {
+  const failure = useContext(Refusal);
+  if (failure?.body.path !== name) return undefined;
+  // Beside its field, the message need not say where that is.
+  const [, rest] = failure.message.split(`: ${name} `);
+  return rest ? `This ${rest}` : failure.message;
+}
+
+export interface Control {
+  readonly id: string;
+  readonly name: string;
+  readonly "aria-invalid": boolean;
+  readonly "aria-describedby": string;
+}
+
+interface FieldProps {
+  readonly label: string;
+  readonly name: string;
+  readonly note?: string;
+  readonly hint?: ComponentChildren;
+  children(control: Control): ComponentChildren;
+}
+
+export function Field({ label, name, note, hint, children }: FieldProps): VNode {
+  const [id, error] = [useId(), useFieldError(name)];
+  return (
+    <div class="field">
+      <div>
+        <label for={id}>{label}</label> {note && <small>{note}</small>}
+      </div>
+      {children({ id, name, "aria-invalid": error !== undefined, "aria-describedby": `${id}-about` })}
+      <small id={`${id}-about`} class={error && "error"}>
+        {error ?? hint}
+      </small>
+    </div>
+  );
+}
+
+export const Options = ({ of }: { of: Iterable<string> }): VNode => (
+  <>
+    {Array.from(of, (name) => (
+      <option key={name} value={name}>
+        {name}
+      </option>
+    ))}
+  </>
+);
+
+/** A form's fields as a request's body. Empty ones are left out. */
+export const bodyOf = (values: FormData): Record<string, unknown> =>
+  Object.fromEntries([...values].filter(([, value]) => value !== ""));
