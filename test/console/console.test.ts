@@ -196,6 +196,7 @@ describe.skipIf(!hasChromium)("the console", { timeout: 120_000 }, () => {
     await page.getByRole("searchbox").fill(id.toUpperCase());
     await page.keyboard.press("Enter");
     await lists(card(page, "State now").locator("del, ins"), ["n: 23", "n: 24"]);
+    await shows(page.getByRole("main"), "The hash chain verifies: 25 events");
     await page.getByRole("option", { selected: true }).focus();
     for (const position of [24, 23, 22, 21, 20, 19]) {
       await page.keyboard.press("ArrowUp");

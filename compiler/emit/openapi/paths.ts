@@ -66,8 +66,8 @@ export function routesOf(
 
   const listed = success("Ids, or states with `resolve`. The last page has no `cursor`.", page, { cursor: text });
   const listing = reading(parameters("limit", "cursor", "resolve", "synchronous"), listed);
-  const getting = reading(parameters("id", "at", "synchronous"), success("The state.", state));
-  const paging = reading(parameters("id", "start", "count"), success("The events, oldest first.", history));
+  const getting = reading(parameters("id", "at", "through", "synchronous"), success("The state.", state));
+  const paging = reading(parameters("id", "start", "skip", "count"), success("The events, oldest first.", history));
   const batching = writing(batch, "BatchWritten", aggregate.events.flatMap(guardCodes));
   return [
     route("get", "", `list${stem}`, "List the aggregates", listing),

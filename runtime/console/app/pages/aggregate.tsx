@@ -13,6 +13,7 @@ import { Json } from "../ui/json.js";
 import { Card, Empty, Facts, FailureNotice, Loaded, Page } from "../ui/page.js";
 import { Pager } from "../ui/table.js";
 import { EventLink, Time } from "../ui/values.js";
+import { Chain } from "./chain.js";
 
 const pick = (position: number): void => replace(withQuery({ event: String(position) }));
 
@@ -139,6 +140,7 @@ export function Aggregate({ type, id }: { type: string; id: string }): VNode {
   );
   return (
     <Page title={id} parent={[type, href(url`/aggregates/${type}`)]} actions={loading.value && write}>
+      {loading.value && <Chain type={type} id={id} length={loading.value.length} />}
       <Loaded from={loading}>
         {(step) =>
           step ? (

@@ -86,9 +86,15 @@ export function NoSpec(): VNode {
   );
 }
 
-export const Notice = ({ tone, children }: { tone: "good" | "warn" | "bad"; children: ComponentChildren }): VNode => (
+export const Notice = ({
+  tone,
+  children,
+}: {
+  tone: "plain" | "good" | "warn" | "bad";
+  children: ComponentChildren;
+}): VNode => (
   <div class={`notice ${tone}`} role={tone === "bad" ? "alert" : "status"}>
-    <Icon name={tone === "good" ? "check" : "alert"} />
+    <Icon name={tone === "good" ? "check" : tone === "plain" ? "clock" : "alert"} />
     <div>{children}</div>
   </div>
 );
