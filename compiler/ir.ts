@@ -1,4 +1,5 @@
 /** What a checked spec means. Every later phase reads this, and none reads the spec's JSON. */
+import type { Role } from "../runtime/contract.js";
 import type { EventGeo } from "./geo/ir.js";
 import type { Projection } from "./projections/ir.js";
 import type { Implication, Listener, Saga } from "./reactions/ir.js";
@@ -31,6 +32,8 @@ export interface Aggregate {
   readonly description: string | undefined;
   readonly idPattern: Pattern | undefined;
   readonly snapshots: boolean;
+  /** The roles that `onTombstone` cascades along. */
+  readonly erasedWith: readonly Role[];
   readonly events: readonly EventType[];
   /** False when part of it was refused, so that types inferred from the rest would mislead. */
   readonly complete: boolean;

@@ -17,6 +17,13 @@ export interface Party {
   readonly id: string;
 }
 
+/** The members of an event's metadata that name a party. */
+export const ROLES = ["actor", "target"] as const;
+export type Role = (typeof ROLES)[number];
+
+/** The type of the events that stand in for erased ones. */
+export const MARKER = "_was_tombstoned";
+
 export interface Event {
   readonly key: string;
   readonly type: string;
@@ -167,6 +174,8 @@ export interface CompiledAggregate {
   readonly events: ReadonlyMap<string, CompiledEvent>;
   readonly idPattern?: Matcher;
   readonly snapshots: boolean;
+  /** It is erased with whoever has one of these roles in any of its events. */
+  readonly erasedWith?: readonly Role[];
   /** Changes whenever `evolve` could give another result. */
   readonly version: string;
   /**

@@ -10,6 +10,7 @@ import { Usage } from "./control/usage.js";
 import { Users } from "./control/users.js";
 import { ENVIRONMENT_NAMES, type EnvironmentName } from "./engine/environment.js";
 import { DEFAULT_CACHE_BYTES, StateCache } from "./engine/state-cache.js";
+import { erasureFeature } from "./erasure/executor.js";
 import { ApiError, SetupError } from "./errors.js";
 import { Followers } from "./feed/followers.js";
 import { geoFeature } from "./geo/feature.js";
@@ -187,6 +188,7 @@ export async function assembleRuntime(
     { deactivate: (environment) => followers.stop(environment) },
     projectionsFeature(services),
     geoFeature(services),
+    erasureFeature(services),
   );
 
   const allowPrivate = options.allowPrivateWebhooks ?? false;

@@ -1,4 +1,4 @@
-import { errorCodes } from "../../runtime/contract.js";
+import { errorCodes, ROLES, type Role } from "../../runtime/contract.js";
 import type { Reporter } from "../diagnostics/reporter.js";
 import { quote } from "../diagnostics/wording.js";
 import { lowerGeo } from "../geo/check.js";
@@ -10,7 +10,7 @@ import { lowerHandler } from "./handler.js";
 import { checkName } from "./names.js";
 import { readIdPattern } from "./pattern.js";
 import { lowerPredicate } from "./predicate.js";
-import { Members, readFlag, readObject, readOperands, readText } from "./reader.js";
+import { Members, readChoice, readFlag, readObject, readOperands, readText } from "./reader.js";
 import { anyObject, lowerSchema } from "./schema.js";
 import { Scope } from "./scope.js";
 
@@ -26,7 +26,7 @@ export function lowerAggregate(
   const errorsBefore = reporter.errors;
   const keys = ["events", "description", "id_pattern", "onTombstone", "state_schema"] as const;
   const members = Members.read(reporter, member.node, `the aggregate type ${quote(name)}`, keys);
-  members?.refuse(["onTombstone", "state_schema"]);
+  members?.refuse(["state_schema"]);
   const declared = readObject(reporter, members?.require("events"), '"events"')?.members ?? [];
   const events = [...declared].flatMap(
     ([event, definition]) => lowerEvent(name, event, definition, geoTypes, reporter) ?? [],
@@ -36,10 +36,18 @@ export function lowerAggregate(
     description: members?.text("description"),
     idPattern: readIdPattern(reporter, members?.get("id_pattern"), '"id_pattern"'),
     snapshots,
+    erasedWith: cascadingRoles(members?.get("onTombstone"), reporter),
     events,
     complete: reporter.errors === errorsBefore,
     span,
   };
+}
+
+function cascadingRoles(node: Node | undefined, reporter: Reporter): Role[] {
+  const members = Members.read(reporter, node, '"onTombstone"', ROLES);
+  return ROLES.filter(
+    (role) => readChoice(reporter, members?.get(role), quote(role), ["cascade", "preserve"]) === "cascade",
+  );
 }
 
 function lowerEvent(

@@ -43,6 +43,19 @@ export function readFlag(reporter: Reporter, node: Node | undefined, what: strin
   return false;
 }
 
+export function readChoice<const Choice extends string>(
+  reporter: Reporter,
+  node: Node | undefined,
+  what: string,
+  choices: readonly Choice[],
+): Choice | undefined {
+  const text = readText(reporter, node, what);
+  if (!node || text === undefined || choices.includes(text as Choice)) return text as Choice | undefined;
+  const expected = either(choices.map(quote));
+  const hint = didYouMean(text, choices) ?? `Make it ${expected}.`;
+  return reporter.report(node.span, "wrong_type", `${what} must be ${expected}, not ${quote(text)}`, hint);
+}
+
 export interface Name {
   readonly text: string;
   readonly span: Span;

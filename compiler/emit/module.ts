@@ -77,6 +77,7 @@ export function moduleSources({ spec, aggregates }: Program, names: Names): Map<
     return js`[${aggregate.name}, ${objectCode([
       js`idPattern: ${idMatcher(aggregate.idPattern)}`,
       js`snapshots: ${aggregate.snapshots}`,
+      ...(aggregate.erasedWith.length > 0 ? [js`erasedWith: ${arrayCode(aggregate.erasedWith.map(literal))}`] : []),
       js`version: ${version}`,
       js`evolve: evolve${input.names.stem}`,
       js`events: new Map(${arrayCode(events)})`,

@@ -1,4 +1,5 @@
 /** Finds the shape of every state that an aggregate can reach, through any events in any order. */
+import { MARKER } from "../../runtime/contract.js";
 import type { Aggregate, EventType, Spec } from "../ir.js";
 import { join, objectOf } from "./lattice.js";
 import { narrow } from "./narrow.js";
@@ -83,6 +84,9 @@ export function inferState(spec: Spec, aggregate: Aggregate, assumption: Assumpt
       grew = before !== previous && round < MAX_ROUNDS;
     }
   }
+  // The markers of an erasure that no handler takes leave a state of timestamps alone.
+  if (aggregate.erasedWith.length > 0 && !aggregate.events.some(({ name }) => name === MARKER))
+    after = asOneObject(join(after, ofObject(stamped(emptyObject))));
   return { state: objectOf(after) ?? stamped(emptyObject), data, factsFor: (event) => start(event, before, last) };
 }
 

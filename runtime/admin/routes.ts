@@ -2,6 +2,7 @@ import type { Hono } from "hono";
 import { anchorOperations } from "../audit/anchor-operations.js";
 import { auditOperations } from "../audit/routes.js";
 import { checkpointOperations } from "../checkpoints/operations.js";
+import { erasureOperations } from "../erasure/operations.js";
 import { deliveryOperations } from "../listeners/operations.js";
 import { activityOperation } from "../monitoring/activity-operation.js";
 import { errorOperations } from "../monitoring/error-operations.js";
@@ -34,6 +35,7 @@ export function addAdminRoutes(app: Hono, services: Services): void {
   addOperations(app, services, transferOperations(services));
   addOperations(app, services, checkpointOperations);
   addOperations(app, services, [...auditOperations(services), ...anchorOperations(services)]);
+  addOperations(app, services, erasureOperations(services));
   addOperations(app, services, errorOperations(services));
   addOperations(app, services, [activityOperation(services)]);
   addOperations(app, services, testingOperations(services));

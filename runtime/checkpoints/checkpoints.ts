@@ -113,3 +113,15 @@ async function* statesOf(space: Space, id: string): AsyncGenerator<StoredRecord[
     range = { ...range, after: page.at(-1)?.key };
   }
 }
+
+/** Checkpoints go first, since restoring one makes snapshots. */
+export async function eraseSavedStates(space: Space, streams: readonly string[]): Promise<void> {
+  const remove = (collection: string, keys: readonly string[]): Promise<boolean> =>
+    space.commit({ appends: [], records: keys.map((key) => ({ collection, key, value: null })) });
+  for (const { id } of await listCheckpoints(space))
+    await remove(
+      STATES,
+      streams.map((stream) => `${id}/${stream}`),
+    );
+  await remove(SNAPSHOTS, streams);
+}

@@ -17,6 +17,10 @@ export interface Deployment extends Site {
   readonly generation: number;
   /** How far the test environment's clock is ahead. */
   readonly clock_offset_ms: number;
+  /** Rises to have every node look for erasures that are under way. */
+  readonly erasures_begun?: number | undefined;
+  /** Rises to have every node drop what it has of the environment in memory. */
+  readonly erasures_done?: number | undefined;
   /** Of the last compiled folder that was served, whatever has been deployed since. */
   readonly folder_hash?: string | undefined;
   /** Those that were deployed through the API, by name. The module has them, and the source does not. */

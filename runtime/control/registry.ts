@@ -23,6 +23,8 @@ const POLL_MS = 250;
 export interface Feature {
   /** Before this node first uses the module in the environment. It is called again for each new module. */
   activate?(environment: Environment, module: CompiledModule, text: string): Promise<void>;
+  /** When the deployment has changed, and the data is still the same. */
+  amended?(environment: Environment, previous: Deployment, next: Deployment): void;
   /** When the environment has been reset, or the runtime closes. */
   deactivate?(environment: Environment): Maybe<void>;
 }
@@ -143,6 +145,7 @@ export class Registry {
     environment.module = module;
     environment.clockOffsetMs = deployment.clock_offset_ms;
     this.#loaded.set(path, { deployment, environment });
+    if (isSameData) for (const feature of this.features) feature.amended?.(environment, known.deployment, deployment);
     // Not awaited: a follower that is being stopped may itself be waiting for this sync.
     if (known && !isSameData) void this.#deactivate(known.environment);
   }

@@ -11,7 +11,7 @@ const REQUESTS = "request_counts";
 const LAST_USES = "api_key_uses";
 
 /** In an environment's space: the size of its events up to a position. */
-const MEASURED = { collection: "usage", key: "event_bytes" } as const;
+export const MEASURED = { collection: "usage", key: "event_bytes" } as const;
 
 interface Use {
   readonly key: ApiKey;

@@ -62,6 +62,25 @@ export class LiveAggregate {
     this.state = undefined;
   }
 
+  /** Drops every copy of the state. */
+  forget(): void {
+    this.drop();
+    this.#view = undefined;
+    this.#checkpoint = undefined;
+  }
+
+  /** This process's readers and writers wait meanwhile, so none sees the old state afterwards, and none starves it. */
+  async whileRewritten<Result>(rewrite: () => Promise<Result>): Promise<Result> {
+    while (this.#loading) await this.#loading.catch(() => {});
+    const rewritten = Promise.resolve(this.pending).then(rewrite);
+    const end = (): void => {
+      this.forget();
+      this.#loading = undefined;
+    };
+    this.#loading = rewritten.then(end, end);
+    return rewritten;
+  }
+
   view(): View {
     if (this.#view?.head !== this.head) this.#view = viewOf(this.state ?? {}, this.head);
     if (!this.pending) this.#checkpoint = this.#view;

@@ -60,6 +60,11 @@ export class StateCache {
     this.reweigh(held, wasEvicted);
   }
 
+  forget(space: Space): void {
+    for (const { aggregate } of [...this.#recent.values(), ...this.#evicted.values()])
+      if (aggregate.space.name === space.name) aggregate.forget();
+  }
+
   reweigh(held: Held, always = false): void {
     const weight = Math.min(BYTES_PER_AGGREGATE + BYTES_PER_JSON_BYTE * held.aggregate.size, this.#maxWeight);
     if (!always && Math.abs(weight - held.weight) < held.weight / 4) return;

@@ -5,7 +5,7 @@
 import { allRecords } from "../store/records.js";
 import type { RecordChange, Space } from "../store/store.js";
 
-const COLLECTION = "builds";
+export const BUILDS = "builds";
 
 export interface Build {
   /** Of the definition. Null while one that is gone is being cleared away. */
@@ -37,13 +37,13 @@ export class Builds {
   static async load(space: Space, follower: string): Promise<Builds> {
     const prefix = `${follower}/`;
     const builds = new Map<string, Build>();
-    for await (const { key, value } of allRecords(space, COLLECTION, prefix))
+    for await (const { key, value } of allRecords(space, BUILDS, prefix))
       builds.set(key.slice(prefix.length), JSON.parse(value));
     return new Builds(prefix, builds);
   }
 
   static async one(space: Space, follower: string, name: string): Promise<Build | undefined> {
-    const value = await space.record(COLLECTION, `${follower}/${name}`);
+    const value = await space.record(BUILDS, `${follower}/${name}`);
     return value === undefined ? undefined : JSON.parse(value);
   }
 
@@ -81,6 +81,6 @@ export class Builds {
     // The one that moved last goes to the back, so that builds take turns.
     this.#builds.delete(name);
     if (next) this.#builds.set(name, next);
-    return { collection: COLLECTION, key: this.#prefix + name, expect, value };
+    return { collection: BUILDS, key: this.#prefix + name, expect, value };
   }
 }

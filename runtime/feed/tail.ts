@@ -61,6 +61,12 @@ export class Tail {
     return items.length > 0 ? { items, more: start + limit < this.#latest.length } : this.#space.feed(after, limit);
   }
 
+  /** After a stream was rewritten, which the feed does not show. */
+  forget(): void {
+    this.#latest = [];
+    for (const group of this.#subscribers.values()) for (const wakeup of group) wakeup.wake();
+  }
+
   async #follow(start: number): Promise<void> {
     const notice = new Wakeup();
     const unwatch = this.#space.watch(() => notice.wake());

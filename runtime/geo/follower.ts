@@ -1,10 +1,12 @@
 /** Keeps the geo index up to date, and builds it from history when a type's `geo` changes. */
+
 import type { CompiledGeo } from "../contract.js";
 import type { Environment } from "../engine/environment.js";
 import { Builds } from "../feed/builds.js";
 import type { Cursor } from "../feed/cursor.js";
 import type { Follower } from "../feed/follower.js";
-import type { RecordChange } from "../store/store.js";
+import { rewrittenFor } from "../feed/rewritten.js";
+import { type RecordChange, splitStream } from "../store/store.js";
 import { FOLLOWER, geoOf } from "./feature.js";
 import { movesIn, placeFromHistory } from "./places.js";
 import { loadPlace, moveChanges } from "./records.js";
@@ -46,6 +48,14 @@ export function geoFollower(environment: Environment): Follower {
 
     async work(cursor) {
       const { builds, types } = await begin(cursor);
+      const { streams, done } = await rewrittenFor(space, FOLLOWER);
+      if (streams.length > 0) {
+        const moves = await Promise.all(
+          streams.map(splitStream).map(([type, id]) => relocate(type, id, types.get(type))),
+        );
+        await cursor.save(cursor.saved, [...moves.flat(), ...done]);
+        return 0;
+      }
       const [type] = builds.due(types);
       if (type === undefined) return Infinity;
       let changes: RecordChange[][] = [];

@@ -5,7 +5,7 @@ import { cellAt, cellsOver } from "./cells.js";
 import { boxAround } from "./polygons.js";
 
 /** `type, id`: where the aggregate is. */
-const PLACES = "geo_places";
+export const PLACES = "geo_places";
 /** `type, cell, id`: its point, under the smallest cell that holds it. */
 export const POINTS = "geo_points";
 /** `type, cell, id`: its polygon may reach into this cell. */

@@ -76,6 +76,20 @@ export class ErrorLog {
     return fields.error_id;
   }
 
+  /** Deletes the reports that are about these streams. */
+  async erase(where: Environment, streams: { has(stream: string): boolean }): Promise<void> {
+    const keys = Array.from({ length: SLOTS }, (_, slot) => keyOf(String(slot).padStart(3, "0"), where));
+    const values = await Promise.all(keys.map((key) => this.#system.record(COLLECTION, key)));
+    const records = keys
+      .filter((_, slot) => streams.has(JSON.parse(values[slot] ?? "{}").context?.key))
+      .map((key) => ({ collection: COLLECTION, key, value: null }));
+    await this.#system.commit({ appends: [], records });
+  }
+
+  forget(): void {
+    this.#recent.clear();
+  }
+
   /** Without `where`, among the errors that belong to no environment. */
   async find(id: string, where: Environment | undefined): Promise<ErrorReport | undefined> {
     const key = keyOf(id, where);

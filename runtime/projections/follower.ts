@@ -2,18 +2,20 @@
  * Keeps rows fresh. An event only says which rows to compute again, and they are computed from the present states. So
  * many events cost one refresh, and a state that is newer than the event is no harm: its own event is still to come.
  */
+
 import type { CompiledModule } from "../contract.js";
 import type { Environment } from "../engine/environment.js";
 import { Builds } from "../feed/builds.js";
 import type { Cursor } from "../feed/cursor.js";
 import type { Follower } from "../feed/follower.js";
-import { type FeedEvent, splitStream } from "../store/store.js";
+import { rewrittenFor } from "../feed/rewritten.js";
+import { splitStream } from "../store/store.js";
 import { Backlog, hasBacklog } from "./backlog.js";
 import { FOLLOWER, projectionsOf } from "./feature.js";
 import { Journal, lastEntry } from "./journal.js";
 import { isIndexed, queriesOf } from "./members.js";
 import { stagesOf } from "./rebuild.js";
-import { keyOf } from "./records.js";
+import { keyOf, pagesUnder, READERS } from "./records.js";
 import { RowWriter } from "./row-writer.js";
 
 export function projectionFollower(environment: Environment): Follower {
@@ -32,7 +34,11 @@ export function projectionFollower(environment: Environment): Follower {
   }
   return {
     name: FOLLOWER,
-    handle: async (events, cursor) => (await spellOf(cursor)).handle(events),
+    handle: async (events, cursor) =>
+      (await spellOf(cursor)).handle(
+        events.map(({ stream }) => stream),
+        events.at(-1)?.position,
+      ),
     work: async (cursor) => ((await (await spellOf(cursor)).work()) ? 0 : Infinity),
     hasDueWork: async () =>
       (await Builds.load(space, FOLLOWER)).due(projectionsOf(environment.module)).length > 0 || hasBacklog(space),
@@ -52,7 +58,7 @@ class Spell {
     this.#backlog = new Backlog(environment.space, journal);
   }
 
-  async handle(events: readonly FeedEvent[]): Promise<void> {
+  async handle(streams: readonly string[], position?: number): Promise<void> {
     const { module, writer } = await this.#begin();
     const projections = [...projectionsOf(module)];
     const states = writer.states();
@@ -76,16 +82,17 @@ class Spell {
       if (isRead) for (const key of await backlog.readersOf(stream)) stale.add(key);
     }
 
-    await Promise.all(Array.from(new Set(events.map(({ stream }) => stream)), touch));
+    await Promise.all(Array.from(new Set(streams), touch));
     // Rows find their members in the store.
     if (hasLinks) await this.#journal.commit();
     await this.#refresh(stale, module, writer);
-    await this.#journal.commit(events.at(-1)?.position);
+    await this.#journal.commit(position);
   }
 
   /** Does one page of the backlog and one of a build, and says whether there may be more. */
   async work(): Promise<boolean> {
     const { module, writer } = await this.#begin();
+    if (await this.#refreshRewritten(module, writer)) return true;
     const page = this.#backlog.mayHaveWork ? await this.#backlog.next() : undefined;
     if (page) {
       await this.#refresh(page.keys, module, writer);
@@ -101,6 +108,27 @@ class Spell {
       writer,
     });
     this.#journal.add(await this.#builds.step(name, stages));
+    await this.#journal.commit();
+    return true;
+  }
+
+  /** An erasure waits for this, so no reader is left to the backlog. */
+  async #refreshRewritten(module: CompiledModule, writer: RowWriter): Promise<boolean> {
+    const { space } = this.#environment;
+    const { streams, done } = await rewrittenFor(space, FOLLOWER);
+    if (streams.length === 0) return false;
+    await this.handle(streams);
+    for (const stream of streams) {
+      for await (const page of pagesUnder(space, READERS, [stream])) {
+        await this.#refresh(
+          page.map(({ key }) => key),
+          module,
+          writer,
+        );
+        await this.#journal.commit();
+      }
+    }
+    for (const change of done) this.#journal.add(change);
     await this.#journal.commit();
     return true;
   }

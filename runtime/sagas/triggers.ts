@@ -12,12 +12,19 @@ import { type Saga, type SagaMark, sagas, seconds } from "./saga.js";
 
 const MAX_DEPTH = 3;
 
+/** How long a folded state is kept: briefly, since it may be erased. */
+const FOLD_MS = 1000;
+
 /** Gives a function that makes the changes which start a saga for an event. */
 export function starter(
   environment: Environment,
 ): (name: string, definition: CompiledSaga, stored: FeedEvent) => Promise<RecordChange[]> {
   // An aggregate that triggers often is folded on from its last trigger, and not from its first event each time.
-  const folds = new LRUCache<string, Folded & { readonly version: string }>({ max: 64 });
+  const folds = new LRUCache<string, Folded & { readonly version: string }>({
+    max: 64,
+    ttl: FOLD_MS,
+    ttlAutopurge: true,
+  });
 
   async function stateAfter({ stream, id }: FeedEvent): Promise<State> {
     const [type, aggregateId] = splitStream(stream);

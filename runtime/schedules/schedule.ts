@@ -22,6 +22,8 @@ export interface Schedule {
   readonly time: number;
   readonly attempts: number;
   readonly last_error?: string;
+  /** An erasure has taken its data. */
+  readonly erased?: true;
 }
 
 export const cancelPrefix = (key: string, eventType: string): string => `${textKey(key)}/${textKey(eventType)}`;

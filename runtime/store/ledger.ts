@@ -1,4 +1,4 @@
-import { withPrefix } from "./records.js";
+import { recordPages, withPrefix } from "./records.js";
 import type { KeyRange, RecordChange, Space } from "./store.js";
 
 /** A time as a part of a key, so that keys sort by it. */
@@ -49,6 +49,18 @@ export class Ledger<Item, Index extends string> {
   async get(space: Space, id: string): Promise<Item | undefined> {
     const value = await space.record(this.#layout.collection, id);
     return value === undefined ? undefined : JSON.parse(value);
+  }
+
+  /** Goes over all items, and commits what `changesOf` gives for each. One that changes meanwhile is looked at again. */
+  async revise(space: Space, changesOf: (item: Item) => readonly RecordChange[]): Promise<void> {
+    const reviseOne = async (item: Item): Promise<void> => {
+      const records = changesOf(item);
+      if (records.length === 0 || (await space.commit({ appends: [], records }))) return;
+      const current = await this.get(space, this.#layout.idOf(item));
+      if (current) await reviseOne(current);
+    };
+    for await (const page of recordPages(space, this.#layout.collection))
+      await Promise.all(page.map(({ value }) => reviseOne(JSON.parse(value))));
   }
 
   /** Whether the stored item is still this one. */

@@ -11,13 +11,22 @@ export function withPrefix(prefix: string): Omit<KeyRange, "limit"> {
   return { after: prefix, before: prefix.slice(0, -1) + String.fromCharCode(prefix.charCodeAt(prefix.length - 1) + 1) };
 }
 
-export async function* allRecords(space: Space, collection: string, prefix = ""): AsyncGenerator<StoredRecord, void> {
-  for (let range = withPrefix(prefix); ; ) {
+/** Other requests get a turn between pages. */
+export async function* recordPages(
+  space: Space,
+  collection: string,
+  prefix = "",
+): AsyncGenerator<StoredRecord[], void> {
+  for (let range = withPrefix(prefix); ; await setImmediate()) {
     const page = await space.records(collection, { ...range, limit: PAGE_SIZE });
-    yield* page;
+    if (page.length > 0) yield page;
     if (page.length < PAGE_SIZE) return;
     range = { ...range, after: page.at(-1)?.key };
   }
+}
+
+export async function* allRecords(space: Space, collection: string, prefix = ""): AsyncGenerator<StoredRecord, void> {
+  for await (const page of recordPages(space, collection, prefix)) yield* page;
 }
 
 /** The ids of a type's aggregates, a page at a time. */
@@ -50,9 +59,6 @@ export const cutInUse = (): ApiError =>
   new ApiError("conflict", "Another backup of this environment is being taken. Try again when it is done.");
 
 export async function deleteAll(space: Space, collection: string): Promise<void> {
-  for (;;) {
-    const page = await space.records(collection, { limit: PAGE_SIZE });
-    if (page.length === 0) return;
+  for await (const page of recordPages(space, collection))
     await space.commit({ appends: [], records: page.map(({ key }) => ({ collection, key, value: null })) });
-  }
 }

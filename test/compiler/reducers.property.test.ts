@@ -29,7 +29,7 @@ async function build(spec) {
     declared: inferState(ir, aggregate, "declared"),
     valid: inferState(ir, aggregate, "valid"),
   }));
-  return emitOutput({ spec: ir, aggregates });
+  return emitOutput({ spec: ir, aggregates, projections: [] });
 }
 
 /** The state as JSON, so that the order of keys counts too, or "refused". */

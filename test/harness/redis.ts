@@ -34,6 +34,7 @@ export async function startRedis(config = [], { port, isSentinel = false } = {})
   const folder = scratch({ "redis.conf": [`port ${port}`, "bind 127.0.0.1", ...durable, ...config, ""].join("\n") });
   const redis = {
     port,
+    folder,
     url: `redis://127.0.0.1:${port}`,
     async start() {
       redis.process = launch("redis-server", [join(folder, "redis.conf"), ...(isSentinel ? ["--sentinel"] : [])], {

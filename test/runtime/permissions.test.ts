@@ -63,6 +63,12 @@ const table = {
 
   "GET /activity": "operation",
   "GET /errors/:id": "operation",
+  "POST /tombstone/:type/:id": "operation",
+  "GET /tombstones": "operation",
+  "GET /tombstones/:id": "operation",
+  "DELETE /tombstones/:id": "operation",
+  "POST /tombstones/:id/execute": "operation",
+  "GET /erasures": "operation",
   "GET /checkpoints": "operation",
   "POST /checkpoints": "operation",
   "POST /checkpoints/:id/restore": "operation",
