@@ -1,23 +1,33 @@
 import type { CheckOptions, Compilation } from "../compiler/index.js";
+import { BlobFiles } from "./blob-files.js";
 import { readSpec, showDiagnostics } from "./spec-file.js";
 
 export interface Build extends Compilation {
   readonly source: Uint8Array;
 }
 
-/** Compiles a spec file each time it is called, and gives nothing if the file is as it was the last time. */
-export function builder(
-  file: string,
-  options: CheckOptions & { readonly quiet?: boolean | undefined },
-): () => Promise<Build | undefined> {
+export interface Builder {
+  /** Compiles, and gives nothing if the files are as they were the last time. */
+  (): Promise<Build | undefined>;
+  /** The spec, and the blobs that it last named. */
+  inputs(): string[];
+}
+
+export function builder(file: string, options: CheckOptions & { readonly quiet?: boolean | undefined }): Builder {
   let last: Uint8Array | undefined;
-  return async () => {
+  let blobs = new BlobFiles(file);
+  async function build(): Promise<Build | undefined> {
     const source = await readSpec(file);
-    if (last && Buffer.compare(last, source) === 0) return undefined;
+    if (last && Buffer.compare(last, source) === 0 && !blobs.hasChanged()) return undefined;
     last = source;
+    blobs = new BlobFiles(file);
     const { compile } = await import("../compiler/compile.js");
-    const compilation = await compile(source, { ...options, partial: true });
-    if (!options.quiet) showDiagnostics(compilation, file, source);
+    const compilation = await compile(source, { ...options, partial: true, readBlob: blobs.read });
+    if (options.quiet) return { ...compilation, source };
+    showDiagnostics(compilation, file, source);
+    for (const [name, bytes] of blobs.seen)
+      if (!bytes) console.error(`${name} is not beside ${file}, so a server needs it as a blob.`);
     return { ...compilation, source };
-  };
+  }
+  return Object.assign(build, { inputs: () => [file, ...blobs.paths] });
 }

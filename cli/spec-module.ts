@@ -5,7 +5,8 @@ import { builder } from "./build.js";
 /** The module that a server would run for this spec. If it has errors, they are shown, and the command has failed. */
 export async function moduleOf(file: string, json: boolean | undefined): Promise<CompiledModule | undefined> {
   const build = await builder(file, { quiet: json })();
-  if (build?.ok) return evaluateModule(build.files.get(MODULE_FILE) ?? "");
+  const module = build?.ok ? evaluateModule(build.files.get(MODULE_FILE) ?? "") : undefined;
+  if (module) return module.custom ? (await import("../runtime/custom/inline.js")).inlined(module) : module;
   if (json) console.log(JSON.stringify({ ok: false, diagnostics: build?.diagnostics }));
   process.exitCode = 1;
   return undefined;

@@ -6,28 +6,35 @@ const POLL_MS = 50;
 const SAVE_MS = 500;
 
 /**
- * Calls `onChange` after each save, never twice at once, and not after it is stopped. It polls the path, since editors
+ * Calls `onChange` after each save of the spec, which is the first input, or of another: never twice at once, and not after it is stopped. It polls the path, since editors
  * that save by renaming, and folders that are mounted into a container, defeat change notifications.
  */
-export function watch(file: string, onChange: () => Promise<void>): () => void {
+export function watch(inputs: () => readonly string[], onChange: () => Promise<void>): () => void {
   let queue = Promise.resolve();
   let isQueued = false;
   let isStopped = false;
+  let files: readonly string[] = [];
+  function follow(next: readonly string[]): void {
+    for (const file of files) if (!next.includes(file)) unwatchFile(file, changed);
+    for (const file of next) if (!files.includes(file)) watchFile(file, { interval: POLL_MS }, changed);
+    files = next;
+  }
   function changed(): void {
     if (isQueued) return;
     isQueued = true;
     queue = queue.then(async () => {
-      await endOfSave(file);
+      await Promise.all(files.slice(0, 1).map(endOfSave));
       isQueued = false;
       if (!isStopped) await onChange().catch((error: Error) => console.error(`error: ${error.message}`));
+      if (!isStopped) follow(inputs());
     });
   }
-  watchFile(file, { interval: POLL_MS }, changed);
+  follow(inputs());
   // The file may have been saved since it was first read.
   setTimeout(changed, 2 * POLL_MS).unref();
   return () => {
     isStopped = true;
-    unwatchFile(file, changed);
+    follow([]);
   };
 }
 

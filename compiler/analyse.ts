@@ -1,6 +1,7 @@
 /** The front half of the compiler: from a spec's text to its IR, its inferred types and its diagnostics. */
 
 import { lowerSpec } from "./check/spec.js";
+import { type ReadBlob, readBlobs } from "./custom/blobs.js";
 import { catalogue, type DiagnosticCode, type Severity } from "./diagnostics/catalogue.js";
 import type { Diagnostic, Reporter } from "./diagnostics/reporter.js";
 import { lintGeo } from "./geo/lint.js";
@@ -16,6 +17,8 @@ export interface CheckOptions {
   readonly strict?: boolean;
   /** Only warn when `agent_types` or an event's `schema` is missing. */
   readonly partial?: boolean;
+  /** Gives the bytes of a blob that the spec names, if they are at hand. They are checked, and go into the module. */
+  readonly readBlob?: ReadBlob | undefined;
 }
 
 export interface Validation {
@@ -33,6 +36,7 @@ export interface Program {
   readonly spec: Spec;
   readonly aggregates: readonly TypedAggregate[];
   readonly projections: readonly TypedProjection[];
+  readonly blobs?: ReadonlyMap<string, Uint8Array> | undefined;
 }
 
 export function analyse(source: string | Uint8Array, options: CheckOptions): Validation & { program?: Program } {
@@ -45,10 +49,12 @@ export function analyse(source: string | Uint8Array, options: CheckOptions): Val
 
   if (spec && aggregates) lintReactions(spec, aggregates, reporter);
 
+  const blobs = spec && options.readBlob && readBlobs(spec, options.readBlob, reporter);
+
   const { diagnostics } = reporter;
   if (!spec || !aggregates || diagnostics.some(({ severity }) => severity === "error"))
     return { ok: false, diagnostics };
-  return { ok: true, diagnostics, program: { spec, aggregates, projections } };
+  return { ok: true, diagnostics, program: { spec, aggregates, projections, blobs } };
 }
 
 /** Checks a spec without compiling it. */

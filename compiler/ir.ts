@@ -1,8 +1,10 @@
 /** What a checked spec means. Every later phase reads this, and none reads the spec's JSON. */
-import type { Role } from "../runtime/contract.js";
+
+import type { Role, WasmStep } from "../runtime/contract.js";
+import type { Custom } from "./custom/check.js";
 import type { EventGeo } from "./geo/ir.js";
 import type { Projection } from "./projections/ir.js";
-import type { Implication, Listener, Saga } from "./reactions/ir.js";
+import type { Implication, Listener, Reaction, Saga } from "./reactions/ir.js";
 
 export type Scalar = string | number | boolean | null;
 export type Json = Scalar | Json[] | { [key: string]: Json };
@@ -32,6 +34,8 @@ export interface Aggregate {
   readonly description: string | undefined;
   readonly idPattern: Pattern | undefined;
   readonly snapshots: boolean;
+  /** What WASM handlers say that they return. */
+  readonly stateSchema: EventSchema | undefined;
   /** The roles that `onTombstone` cascades along. */
   readonly erasedWith: readonly Role[];
   readonly events: readonly EventType[];
@@ -50,6 +54,10 @@ export interface EventType {
   readonly guards: readonly Guard[];
   readonly geo: EventGeo | undefined;
   readonly handler: readonly Operation[];
+  /** In place of the operations. */
+  readonly wasm: Custom<WasmStep> | undefined;
+  readonly reactions: readonly Reaction[];
+  /** Those of the reactions that are templates, from pipelines too. */
   readonly implications: readonly Implication[];
   readonly span: Span;
 }

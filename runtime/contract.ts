@@ -1,4 +1,4 @@
-/** What the compiler and the runtime agree on. This is the only file that both import. */
+/** What the compiler and the runtime agree on. With `wasm-contract.ts`, this is all that both import. */
 
 /** Rises when a runtime could no longer run the modules of an older compiler as they are. */
 export const MODULE_FORMAT = 1;
@@ -114,13 +114,48 @@ export interface CompiledListener {
   readonly secret: string | { readonly env: string };
 }
 
+export interface WasmStep {
+  readonly kind: "wasm";
+  /** A blob's name, with `:v2` if it is pinned. */
+  readonly blob: string;
+  readonly entrypoint: string;
+  readonly timeoutMs: number;
+}
+
+export const CONTAINER_RUNTIMES = ["node", "python", "ruby", "elixir"] as const;
+
+export type ContainerStep = { readonly timeoutMs: number } & (
+  | { readonly kind: "binary_container"; readonly image: string }
+  | {
+      readonly kind: "runtime_container";
+      readonly runtime: (typeof CONTAINER_RUNTIMES)[number];
+      readonly entrypoint: string;
+      readonly blob: string;
+    }
+);
+
+/** Code that the spec names, and that the runtime runs. */
+export type CustomStep = WasmStep | ContainerStep;
+
+/** How an implication has the runtime run one. `context` is what its pipeline's transforms have given so far. */
+export interface StepRunner {
+  emit(step: CustomStep, state: State, event: Event, context: State): Emission[];
+  transform(step: CustomStep, state: State, event: Event, context: State): State;
+}
+
+export interface CompiledCustom {
+  readonly steps: readonly CustomStep[];
+  /** The blobs that lay beside the spec, in base64. */
+  readonly files: ReadonlyMap<string, string>;
+}
+
 export interface CompiledEvent {
   readonly allowSkipOcc: boolean;
   /** In a request of more bytes than this, `validate` must run under a time limit. */
   readonly timeLimitAbove: number;
   validate(data: unknown): Violation | undefined;
   /** Sees the state before the request, and changes nothing. It throws as `evolve` does. */
-  implies?(state: State, event: Event): Implied[];
+  implies?(state: State, event: Event, steps: StepRunner | undefined): Implied[];
   /** Runs before `evolve`, on writes only, and changes nothing. */
   guard?(state: State, event: Event): { readonly code: string; readonly message: string } | undefined;
 }
@@ -176,6 +211,8 @@ export interface CompiledAggregate {
   readonly snapshots: boolean;
   /** It is erased with whoever has one of these roles in any of its events. */
   readonly erasedWith?: readonly Role[];
+  /** By event type. Such a handler gives the whole state, and `evolve` then only adds the timestamps. */
+  readonly wasmHandlers?: ReadonlyMap<string, WasmStep>;
   /** Changes whenever `evolve` could give another result. */
   readonly version: string;
   /**
@@ -199,6 +236,8 @@ export interface CompiledModule {
   readonly cancellers?: readonly string[];
   readonly sagas: ReadonlyMap<string, CompiledSaga>;
   readonly listeners: ReadonlyMap<string, CompiledListener>;
+  /** Absent if the spec has no WASM and no containers. */
+  readonly custom?: CompiledCustom;
 }
 
 export interface SpecChange {
@@ -264,6 +303,8 @@ export const errorCodes = {
   rate_limited: 429,
   replay_failed: 500,
   projection_failed: 500,
+  wasm_failed: 500,
+  container_failed: 500,
   internal_error: 500,
   unavailable: 503,
   outcome_unknown: 503,
@@ -294,4 +335,12 @@ export function parseDuration(text: unknown): number | undefined {
   const [, count, unit = ""] = (typeof text === "string" && /^(\d{1,9})([smhd])$/.exec(text)) || [];
   const size = { s: 1000, m: 60_000, h: 3_600_000, d: 86_400_000 }[unit];
   return size && Number(count) * size;
+}
+
+export const BLOB_NAME_FORM = 'up to 128 letters, digits, "_", "." and "-", the first being neither of the last two';
+
+/** `rules.wasm`, or `rules.wasm:v2`. */
+export function parseBlobReference(text: string): { name: string; version: number | undefined } | undefined {
+  const [, name, version] = /^(\w[\w.-]{0,127})(?::v([1-9]\d{0,8}))?$/.exec(text) ?? [];
+  return name === undefined ? undefined : { name, version: version === undefined ? undefined : Number(version) };
 }

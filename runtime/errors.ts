@@ -24,6 +24,16 @@ export class ApiError extends Error {
     this.extras = extras;
   }
 
+  /** The same error, with more said about it. */
+  with(extras: ErrorExtras): ApiError {
+    return ApiError.from({ ...this, message: this.message, extras: { ...this.extras, ...extras } });
+  }
+
+  /** From its parts, which are all that is left of one that has crossed threads. */
+  static from({ code, message, extras }: Pick<ApiError, "code" | "message" | "extras">): ApiError {
+    return new ApiError(Object.hasOwn(errorCodes, code) ? (code as ErrorCode) : { guard: code }, message, extras);
+  }
+
   toJSON(): object {
     return { ok: false, error: this.message, code: this.code, ...this.extras };
   }

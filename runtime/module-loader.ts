@@ -1,5 +1,6 @@
 import { readFile } from "node:fs/promises";
 import { join } from "node:path";
+import type { ContainerEngine } from "./containers/engine.js";
 import { type CompiledModule, MODULE_EXPORT, MODULE_FILE, MODULE_FORMAT } from "./contract.js";
 import { messageOf, SetupError } from "./errors.js";
 
@@ -31,4 +32,10 @@ export function evaluateModule(source: string): CompiledModule {
     );
   }
   return module;
+}
+
+/** The module as a server runs it. What WASM and containers need is loaded only for a module that has them. */
+export async function loadModule(source: string, containers: ContainerEngine | undefined): Promise<CompiledModule> {
+  const module = evaluateModule(source);
+  return module.custom ? (await import("./custom/bind.js")).bind(module, source, containers) : module;
 }

@@ -124,6 +124,7 @@ async function createServices(options: RuntimeOptions): Promise<Services> {
   const store = await openStore(options, log);
   const system = store.space("system");
   const metrics = new Metrics();
+  const containers = undefined;
   const [keys, users] = [new ApiKeys(system), new Users(system)];
   const tokens = new Tokens(system, users, options.jwtSecret || undefined);
   return {
@@ -141,9 +142,10 @@ async function createServices(options: RuntimeOptions): Promise<Services> {
     errors: new ErrorLog(system, log),
     usage: new Usage(system),
     compiler,
+    containers,
     keys,
     users,
-    registry: new Registry({ store, cache, compiler, log, counters: scheduleCounters(metrics) }),
+    registry: new Registry({ store, cache, compiler, containers, log, counters: scheduleCounters(metrics) }),
     instances: new Instances(system),
     tokens,
     limiter: rateLimit === "off" ? undefined : new RateLimiter(rateLimit, store),

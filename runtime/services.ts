@@ -1,3 +1,4 @@
+import type { ContainerEngine } from "./containers/engine.js";
 import type { Compiler } from "./contract.js";
 import type { ApiKeys } from "./control/api-keys.js";
 import type { Site } from "./control/deployments.js";
@@ -35,6 +36,7 @@ export interface Services {
   readonly errors: ErrorLog;
   readonly usage: Usage;
   readonly compiler: Compiler | undefined;
+  readonly containers: ContainerEngine | undefined;
   readonly registry: Registry;
   readonly instances: Instances;
   readonly keys: ApiKeys;

@@ -1,6 +1,6 @@
 import type { Command } from "commander";
 import { adminOptions } from "../admin-options.js";
-import { type Build, builder } from "../build.js";
+import { type Build, type Builder, builder } from "../build.js";
 import { addListenOptions, type ListenFlags, option } from "../options.js";
 import { writeOutput } from "../output-folder.js";
 import { defaultOutput } from "../spec-file.js";
@@ -40,7 +40,7 @@ async function run(file: string, flags: Flags): Promise<void> {
     const apiKey = process.env.J17_API_KEY || undefined;
     const loaded = await runtime.load({ compiled: first.files, instance, environment: "test", force: true, apiKey });
     const url = await listen(runtime, flags, () => stopWatching());
-    const stopWatching = watch(file, async () => {
+    const stopWatching = watch(build.inputs, async () => {
       const next = await build();
       if (!next) return;
       if (!next.ok) return console.error("Still serving the last spec that compiled.");
@@ -58,12 +58,12 @@ async function run(file: string, flags: Flags): Promise<void> {
   });
 }
 
-async function firstGoodBuild(file: string, build: () => Promise<Build | undefined>): Promise<Build> {
+async function firstGoodBuild(file: string, build: Builder): Promise<Build> {
   const first = await build();
   if (first?.ok) return first;
   console.error(`Waiting for ${file} to compile.`);
   return new Promise((resolve) => {
-    const stopWatching = watch(file, async () => {
+    const stopWatching = watch(build.inputs, async () => {
       const next = await build();
       if (!next?.ok) return;
       stopWatching();

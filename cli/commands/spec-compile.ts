@@ -55,5 +55,5 @@ async function run(file: string, flags: Flags): Promise<void> {
   }
 
   await compileOnce();
-  if (flags.watch) watch(file, compileOnce);
+  if (flags.watch) watch(build.inputs, compileOnce);
 }

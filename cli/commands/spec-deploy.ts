@@ -1,8 +1,9 @@
 import { type Command, Option } from "commander";
 import type { SpecChange } from "../../runtime/contract.js";
+import { BlobFiles } from "../blob-files.js";
 import { environmentOption } from "../options.js";
 import { addInstanceOptions, type InstanceFlags, instancePath } from "../remote/flags.js";
-import { remotely } from "../remote/session.js";
+import { remotely, type Session } from "../remote/session.js";
 import { readSpec, showDiagnostics } from "../spec-file.js";
 import { printable } from "../terminal.js";
 
@@ -36,7 +37,8 @@ async function run(file: string, flags: Flags): Promise<void> {
   const { bareSpec, memberOf } = await import("../../compiler/diff/json.js");
 
   // The server checks it too, but only here can a problem be shown in its line.
-  const validation = validate(source);
+  const blobs = new BlobFiles(file);
+  const validation = validate(source, { readBlob: blobs.read });
   const { document } = readDocument(source);
   if (!flags.json) showDiagnostics(validation, file, source);
   if (!validation.ok || !document) {
@@ -48,14 +50,47 @@ async function run(file: string, flags: Flags): Promise<void> {
   }
 
   const json = toJson(document);
+  const files = [...blobs.seen].flatMap(([name, bytes]) => (bytes ? [[name, bytes] as const] : []));
   const body = { environment: flags.env ?? memberOf(json, "environment"), force: flags.force, spec: bareSpec(json) };
   await remotely(
     flags,
-    (session) => session.call<Deployed>("POST", `${instancePath(flags.instance)}/spec`, body),
+    async (session) => {
+      const path = instancePath(flags.instance);
+      const carried = await carry(
+        session,
+        `${path}/ops/${encodeURIComponent(String(body.environment ?? "prod"))}`,
+        files,
+      );
+      return session.call<Deployed>("POST", `${path}/spec`, { ...body, blobs: carried });
+    },
     ({ environment, version, changes }) =>
       [
         ...changes.map(({ severity, message }) => `${severity.padEnd(10)} ${printable(message)}`),
         `Deployed version ${version} to ${flags.instance} (${environment})`,
       ].join("\n"),
   );
+}
+
+/** In base64, these leave a deploy's body a third of its room. */
+const MAX_CARRIED_BYTES = 2.5 * 1024 * 1024;
+
+/** Gives the blobs that go with the spec, and so change at the same moment. Those that do not fit are uploaded first. */
+async function carry(
+  session: Session,
+  operations: string,
+  files: readonly (readonly [string, Buffer])[],
+): Promise<object> {
+  const carried: [string, string][] = [];
+  let room = MAX_CARRIED_BYTES;
+  for (const [name, bytes] of files) {
+    if (bytes.length <= room) {
+      carried.push([name, bytes.toString("base64")]);
+      room -= bytes.length;
+      continue;
+    }
+    const form = new FormData();
+    form.set("file", new Blob([new Uint8Array(bytes)]), name);
+    await session.call("POST", `${operations}/blobs`, form);
+  }
+  return Object.fromEntries(carried);
 }

@@ -1,4 +1,5 @@
 import type { Command } from "commander";
+import { BlobFiles } from "../blob-files.js";
 import { option } from "../options.js";
 import { readSpec, showDiagnostics } from "../spec-file.js";
 
@@ -15,7 +16,7 @@ export function addSpecValidate(spec: Command): void {
 async function run(file: string, { strict = false, json = false }): Promise<void> {
   const source = await readSpec(file);
   const { validate } = await import("../../compiler/analyse.js");
-  const result = validate(source, { strict });
+  const result = validate(source, { strict, readBlob: new BlobFiles(file).read });
   process.exitCode = result.ok ? 0 : 1;
   if (json) return console.log(JSON.stringify(result));
   showDiagnostics(result, file, source);

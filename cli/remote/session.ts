@@ -48,7 +48,7 @@ export class Session {
     return session;
   }
 
-  /** A body that is text is sent as it is. */
+  /** A body that is text or a form is sent as it is. */
   async call<Answer>(method: string, path: string, body?: object | string): Promise<Answer> {
     const response = await this.send(method, path, body);
     return (await this.#answerOf(response)) as Answer;
@@ -56,12 +56,16 @@ export class Session {
 
   /** Gives only a response that is a success. */
   async send(method: string, path: string, body?: object | string): Promise<Response> {
+    const isForm = body instanceof FormData;
     const response = await fetch(this.#url + path, {
       method,
       // Following one would hand the password to another host.
       redirect: "manual",
-      headers: { authorization: `Bearer ${this.#token}`, ...(body && { "content-type": "application/json" }) },
-      body: typeof body === "object" ? JSON.stringify(body) : (body ?? null),
+      headers: {
+        authorization: `Bearer ${this.#token}`,
+        ...(body && !isForm && { "content-type": "application/json" }),
+      },
+      body: isForm || typeof body !== "object" ? (body ?? null) : JSON.stringify(body),
     }).catch((error) => {
       throw unanswered(`No answer from ${this.#url}: ${error.cause?.code ?? error.cause?.message ?? error.message}.`);
     });

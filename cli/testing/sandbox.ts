@@ -1,4 +1,5 @@
 /** The real runtime, in this process, on a free loopback port and a data folder that goes when it is closed. */
+
 import { once } from "node:events";
 import { mkdtempSync, rmSync } from "node:fs";
 import { createServer } from "node:http";
@@ -9,6 +10,7 @@ import { getRequestListener } from "@hono/node-server";
 import { LRUCache } from "lru-cache";
 import { compile } from "../../compiler/compile.js";
 import { createRuntime } from "../../runtime/index.js";
+import { BlobFiles } from "../blob-files.js";
 import type { Access } from "../scenarios/api.js";
 import { InvalidFile } from "../scenarios/read-file.js";
 import { readSpec } from "../spec-file.js";
@@ -21,17 +23,18 @@ export interface Sandbox {
   close(): Promise<void>;
 }
 
-/** By the spec's bytes. A suite that starts a server for each test compiles once. */
-const compilations = new LRUCache<string, CompiledFiles>({ max: 8 });
+/** By the spec's path and bytes. A suite that starts a server for each test compiles once. */
+const compilations = new LRUCache<string, { files: CompiledFiles; blobs: BlobFiles }>({ max: 8 });
 
 export async function compileSpec(file: string): Promise<CompiledFiles> {
   const source = await readSpec(file);
-  const key = Buffer.from(source).toString("latin1");
+  const key = `${file}\n${Buffer.from(source).toString("latin1")}`;
   const known = compilations.get(key);
-  if (known) return known;
-  const { ok, diagnostics, files } = await compile(source, { partial: true });
+  if (known && !known.blobs.hasChanged()) return known.files;
+  const blobs = new BlobFiles(file);
+  const { ok, diagnostics, files } = await compile(source, { partial: true, readBlob: blobs.read });
   if (!ok) throw new InvalidFile(file, source, diagnostics);
-  compilations.set(key, files);
+  compilations.set(key, { files, blobs });
   return files;
 }
 

@@ -1,4 +1,5 @@
 import { errorCodes, ROLES, type Role } from "../../runtime/contract.js";
+import { lowerWasmHandler } from "../custom/check.js";
 import type { Reporter } from "../diagnostics/reporter.js";
 import { quote } from "../diagnostics/wording.js";
 import { lowerGeo } from "../geo/check.js";
@@ -6,6 +7,7 @@ import type { GeoTypes } from "../geo/ir.js";
 import type { Aggregate, EventType, Guard } from "../ir.js";
 import type { Member, Node } from "../parse/document.js";
 import { lowerImplications } from "../reactions/check-implications.js";
+import { leavesOf } from "../reactions/ir.js";
 import { lowerHandler } from "./handler.js";
 import { checkName } from "./names.js";
 import { readIdPattern } from "./pattern.js";
@@ -26,13 +28,18 @@ export function lowerAggregate(
   const errorsBefore = reporter.errors;
   const keys = ["events", "description", "id_pattern", "onTombstone", "state_schema"] as const;
   const members = Members.read(reporter, member.node, `the aggregate type ${quote(name)}`, keys);
-  members?.refuse(["state_schema"]);
   const declared = readObject(reporter, members?.require("events"), '"events"')?.members ?? [];
   const events = [...declared].flatMap(
     ([event, definition]) => lowerEvent(name, event, definition, geoTypes, reporter) ?? [],
   );
+  const stateSchema = members?.get("state_schema");
+  if (stateSchema && reporter.errors === errorsBefore && !events.some(({ wasm }) => wasm)) {
+    const message = `${name} has no WASM handler, so its state's type is inferred`;
+    reporter.report({ ...stateSchema.span, length: 1 }, "conflicting_keys", message, 'Remove "state_schema".');
+  }
   return {
     name,
+    stateSchema: stateSchema && lowerSchema(stateSchema, reporter),
     description: members?.text("description"),
     idPattern: readIdPattern(reporter, members?.get("id_pattern"), '"id_pattern"'),
     snapshots,
@@ -75,6 +82,8 @@ function lowerEvent(
 
   const [schema, handler] = [members.get("schema"), members.get("handler")];
   const guards = readOperands(reporter, members.get("guards"), '"guards"') ?? [];
+  const isWasm = handler?.kind === "object" && handler.members.has("wasm");
+  const reactions = lowerImplications(members.get("implications"), reporter);
   return {
     name,
     description: members.text("description"),
@@ -83,8 +92,10 @@ function lowerEvent(
     schema: schema ? lowerSchema(schema, reporter) : anyObject,
     guards: guards.flatMap((guard) => lowerGuard(guard, reporter) ?? []),
     geo: lowerGeo(members.get("geo"), geoTypes, reporter),
-    implications: lowerImplications(members.get("implications"), reporter),
-    handler: handler ? lowerHandler(handler, reporter) : [],
+    reactions,
+    implications: leavesOf(reactions).filter((each) => "emit" in each),
+    handler: handler && !isWasm ? lowerHandler(handler, reporter) : [],
+    wasm: isWasm ? lowerWasmHandler(handler, reporter) : undefined,
     span,
   };
 }

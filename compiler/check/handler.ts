@@ -52,7 +52,13 @@ function lowerOperation(node: Node, position: Position): Operation | undefined {
   const [first, second] = object.members;
   if (!first) return reporter.report(object.span, "unknown_operation", "this operation is empty");
   const [name, { keySpan, node: body }] = first;
-  if (name === "wasm") return reporter.report(keySpan, "not_supported", '"wasm" is not supported by this version');
+  if (name === "wasm")
+    return reporter.report(
+      keySpan,
+      "unknown_operation",
+      '"wasm" is a whole handler, and no operation',
+      'Write "handler": {"wasm": …}, without an array.',
+    );
   if (second) {
     const hint = "Put its settings inside it, and each further operation in an object of its own.";
     reporter.report(second[1].keySpan, "conflicting_keys", `${quote(name)} must be the only key of its object`, hint);

@@ -3,7 +3,7 @@ import type { Path, Span, Target } from "../ir.js";
 import type { Node } from "../parse/document.js";
 import { isPath, parsePath } from "../parse/path.js";
 import { readText } from "./reader.js";
-import type { Scope } from "./scope.js";
+import { PIPELINE_CONTEXT, type Scope } from "./scope.js";
 
 const MAX_TARGET_KEYS = 32;
 
@@ -28,6 +28,8 @@ export function lowerPath(text: string, span: Span, scope: Scope, inMerge = fals
 
   const first = steps[0]?.kind === "field" ? steps[0].name : undefined;
   if (first === "id") return { ...path, root: "id", steps: steps.slice(1) };
+  if (scope.inPipeline && (first === "enriched" || first === "context"))
+    return { ...path, root: PIPELINE_CONTEXT, steps: steps.slice(1) };
   if (first !== "state") return { ...path, root: "event" };
   const modern = `@${text.slice("$.state".length)}`;
   reporter.report(span, "deprecated_state_path", '"$.state" is an old spelling of "@"', `Write ${quote(modern)}.`);

@@ -137,15 +137,4 @@ export class Members<Key extends string> {
     }
     return first;
   }
-
-  /** Refuses sections of the format that are not built. An empty one asks for nothing, so it passes. */
-  refuse(keys: readonly Key[]): void {
-    for (const key of keys) {
-      const member = this.#node.members.get(key);
-      if (!member) continue;
-      const { node, keySpan } = member;
-      if (node.kind === "object" ? node.members.size === 0 : node.kind === "array" && node.items.length === 0) continue;
-      this.#reporter.report(keySpan, "not_supported", `${quote(key)} is not supported by this version`);
-    }
-  }
 }

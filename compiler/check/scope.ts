@@ -5,6 +5,9 @@ import type { Node } from "../parse/document.js";
 import { isVariableName } from "../parse/path.js";
 import { readText } from "./reader.js";
 
+/** What a pipeline's transforms have given. It is also spelled `$.enriched` and `$.context`. */
+export const PIPELINE_CONTEXT: Binding = { name: "$context" };
+
 /** The variables that paths may name at one point of a handler. */
 export class Scope {
   readonly reporter: Reporter;
@@ -21,6 +24,10 @@ export class Scope {
 
   get names(): Iterable<string> {
     return this.#visible.keys();
+  }
+
+  get inPipeline(): boolean {
+    return this.lookup(PIPELINE_CONTEXT.name) === PIPELINE_CONTEXT;
   }
 
   lookup(name: string): Binding | undefined {

@@ -76,6 +76,6 @@ export function lowerSpec(document: Node, reporter: Reporter): Spec | undefined 
 function unwrapDeployBody(document: Node, reporter: Reporter): Node {
   if (document.kind !== "object" || document.members.has("aggregate_types")) return document;
   if (!document.members.has("spec")) return document;
-  const body = Members.read(reporter, document, "a deploy body", ["spec", "environment", "force", "$schema"]);
+  const body = Members.read(reporter, document, "a deploy body", ["spec", "environment", "force", "blobs", "$schema"]);
   return body?.get("spec") ?? document;
 }

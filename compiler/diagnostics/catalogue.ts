@@ -26,10 +26,6 @@ export const catalogue = {
   missing_key: error("An object lacks a key that it needs.", "Add the key."),
   unknown_key: error("An object has a key that the format does not define.", "Remove the key."),
   conflicting_keys: error("An object has keys that exclude each other.", "Keep one of them."),
-  not_supported: error(
-    "The spec uses a part of j17 that this version does not run.",
-    "Remove it: it is refused so that it is not ignored in silence.",
-  ),
   invalid_name: error("A name is reserved, or cannot stand in a URL.", "Choose another name."),
   unknown_aggregate_type: error("An aggregate type is named that the spec lacks.", "Define it, or remove the name."),
   missing_agent_types: error(
@@ -110,6 +106,10 @@ export const catalogue = {
   missing_timeout: warning(
     "A saga's step awaits an answer, and does not say for how long.",
     'Add "timeout_ms" beside "await".',
+  ),
+  invalid_wasm: error(
+    "The `.wasm` file beside the spec is no module, lacks an export, imports something, or starts with too much memory.",
+    "Build it again.",
   ),
   timestamp_overwritten: warning(
     "A handler writes `created_at` or `updated_at`, which are set after every event.",

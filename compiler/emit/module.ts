@@ -3,6 +3,7 @@
 import { createHash } from "node:crypto";
 import { MODULE_FORMAT } from "../../runtime/contract.js";
 import type { Program, TypedAggregate } from "../analyse.js";
+import { customMembers, wasmHandlerMembers } from "../custom/emit.js";
 import { geoImports, geoMembers, withLocationCheck } from "../geo/emit-module.js";
 import { inferState } from "../infer/state.js";
 import type { EventType, Pattern } from "../ir.js";
@@ -21,7 +22,8 @@ import { nativeRegExp, patternsSource } from "./validators.js";
 /** A linear engine is still slow on a large pattern and a long text, so large requests get a time limit too. */
 const timeLimitAbove = { native: Infinity, linear: 16 * 1024, timed: 0 } satisfies Record<Plan["engine"], number>;
 
-export function moduleSources({ spec, aggregates }: Program, names: Names): Map<string, string> {
+export function moduleSources(program: Program, names: Names): Map<string, string> {
+  const { spec, aggregates } = program;
   const plans = new Map<string, Plan>();
   function planOf(pattern: Pattern): Plan {
     const plan = plans.get(pattern.source) ?? planPattern(pattern);
@@ -54,7 +56,7 @@ export function moduleSources({ spec, aggregates }: Program, names: Names): Map<
         const limit = Math.min(...event.schema.patterns.map((pattern) => timeLimitAbove[planOf(pattern).engine]));
         const guard = event.guards.length > 0 ? guardFunction(event, input, frameOf) : undefined;
         const implies =
-          event.implications.length > 0
+          event.reactions.length > 0
             ? impliesFunction(js`imply${input.names.event(event)}`, event, frameOf(event))
             : undefined;
         own.push(...[guard ?? [], implies ?? []].flat());
@@ -72,7 +74,8 @@ export function moduleSources({ spec, aggregates }: Program, names: Names): Map<
       if (trigger) own.push(sagaFunction(js`saga${index}`, saga, frameOf(trigger)));
     }
     functions.push(...own, ...assignFunctions(input.names, declared, own));
-    const version = versionOf(reducers);
+    const wasmHandlers = wasmHandlerMembers(aggregate);
+    const version = versionOf([...reducers.flatMap(({ body }) => body), ...wasmHandlers]);
     parts.versions.set(aggregate.name, version);
     return js`[${aggregate.name}, ${objectCode([
       js`idPattern: ${idMatcher(aggregate.idPattern)}`,
@@ -81,6 +84,7 @@ export function moduleSources({ spec, aggregates }: Program, names: Names): Map<
       js`version: ${version}`,
       js`evolve: evolve${input.names.stem}`,
       js`events: new Map(${arrayCode(events)})`,
+      ...wasmHandlers,
       ...geoMembers(aggregate, parts),
     ])}]`;
   }
@@ -94,6 +98,7 @@ export function moduleSources({ spec, aggregates }: Program, names: Names): Map<
     js`actorIdPattern: ${idMatcher(spec.actorIdPattern)}`,
     js`aggregates: new Map(${arrayCode(aggregates.map(aggregateEntry))})`,
     ...projectionMembers(parts),
+    ...customMembers(program),
     js`cancellers: ${cancellersCode(spec)}`,
     js`sagas: new Map(${arrayCode(spec.sagas.map(({ name }, index) => js`[${name}, saga${index}()]`))})`,
     js`listeners: new Map(${arrayCode(spec.listeners.map((listener) => js`[${listener.name}, ${listenerCode(listener)}]`))})`,
@@ -134,9 +139,9 @@ function guardFunction(
 }
 
 /** The runtime's reducers owe nothing to the schemas, so their code changes only when a handler or the compiler does. */
-function versionOf(reducers: readonly FunctionParts[]): string {
+function versionOf(reducers: readonly Code[]): string {
   return createHash("sha256")
-    .update(lines(reducers.flatMap(({ body }) => body)).text)
+    .update(lines(reducers).text)
     .update(supportSource("values") + supportSource("checks"))
     .digest("hex")
     .slice(0, 32);

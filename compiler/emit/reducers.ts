@@ -1,6 +1,6 @@
 /** `reducers.ts`: a function for each event type, and for each aggregate type the functions that pick among them. */
 
-import type { Program } from "../analyse.js";
+import type { Program, TypedAggregate } from "../analyse.js";
 import { mapObject, ofObject, optional } from "../infer/shape.js";
 import type { Inference } from "../infer/state.js";
 import type { Aggregate, EventType } from "../ir.js";
@@ -150,14 +150,21 @@ export function supportImports(functions: readonly FunctionParts[]): Statement[]
 }
 
 export function emitReducers(program: Program, names: Names): string {
-  const sections = program.aggregates.map(({ aggregate, declared, valid }) => {
-    const input = { aggregate, names: names.of(aggregate), facts: valid, types: declared };
-    const inPlace = inPlaceFunctions(input);
-    return {
-      stem: input.names.stem,
-      functions: [...inPlace, ...publicFunctions(input), ...assignFunctions(input.names, declared, inPlace)],
-    };
+  const hasWasm = ({ aggregate }: TypedAggregate): boolean => aggregate.events.some(({ wasm }) => wasm);
+  const leftOut = program.aggregates.filter(hasWasm).map(({ aggregate }) => {
+    const { text } = names.of(aggregate).stem;
+    return `// There is no reduce${text} or replay${text}: the type has WASM handlers, which run on the server alone.`;
   });
+  const sections = program.aggregates
+    .filter((each) => !hasWasm(each))
+    .map(({ aggregate, declared, valid }) => {
+      const input = { aggregate, names: names.of(aggregate), facts: valid, types: declared };
+      const inPlace = inPlaceFunctions(input);
+      return {
+        stem: input.names.stem,
+        functions: [...inPlace, ...publicFunctions(input), ...assignFunctions(input.names, declared, inPlace)],
+      };
+    });
   const functions = sections.flatMap((section) => section.functions);
   const types = new Set([
     ...sections.flatMap(({ stem }) => [`${stem.text}State`, `${stem.text}Event`]),
@@ -175,6 +182,7 @@ export function emitReducers(program: Program, names: Names): string {
       ),
       ...functions.map(functionOf),
     ]),
+    ...leftOut,
     ...(sections.length === 0 ? ["export {};"] : []),
   ]);
 }

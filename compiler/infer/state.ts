@@ -68,6 +68,10 @@ export function inferState(spec: Spec, aggregate: Aggregate, assumption: Assumpt
   const last: Phase = forgiving ? "forgiving" : "settled";
   const phases = new Set<Phase>([assumption === "declared" ? "finding" : "settled", "settled", last]);
 
+  // A WASM handler gives any state, or for the types, what the spec says that it gives.
+  const declared = assumption === "declared" && aggregate.stateSchema;
+  const fromWasm = (declared && objectOf(shapeOfSchema(declared, "ignored"))) || anyObject;
+
   let after = never;
   let before = ofObject(emptyObject);
   for (const phase of phases) {
@@ -75,7 +79,7 @@ export function inferState(spec: Spec, aggregate: Aggregate, assumption: Assumpt
       const previous = before;
       if (round === MAX_ROUNDS) before = ofObject(anyObject);
       for (const event of aggregate.events) {
-        const result = objectOf(runAll(event.handler, start(event, before, phase)).state);
+        const result = event.wasm ? fromWasm : objectOf(runAll(event.handler, start(event, before, phase)).state);
         if (!result) continue;
         const next = ofObject(stamped(result));
         after = asOneObject(join(after, next));

@@ -1,40 +1,48 @@
 import { DURATION_FORM, parseDuration } from "../../runtime/contract.js";
 import { lowerPredicate } from "../check/predicate.js";
 import { Members, readArray } from "../check/reader.js";
-import { Scope } from "../check/scope.js";
+import { PIPELINE_CONTEXT, Scope } from "../check/scope.js";
 import { lowerSource } from "../check/value.js";
+import { CUSTOM_KEYS, lowerCustom } from "../custom/check.js";
 import type { Reporter } from "../diagnostics/reporter.js";
 import type { Node } from "../parse/document.js";
 import { lowerAddress, lowerEmit } from "./check-emit.js";
-import type { Implication } from "./ir.js";
+import type { Implication, Pipeline, Reaction } from "./ir.js";
 
 const MIN_DELAY_MS = 5 * 60_000;
 const MAX_DELAY_MS = 366 * 86_400_000;
 
-const CUSTOM = ["pipeline", "wasm", "binary_container", "runtime_container"] as const;
+const FORMS = ["emit", "map", "schedule", ...CUSTOM_KEYS, "pipeline"] as const;
 
-export function lowerImplications(node: Node | undefined, reporter: Reporter): Implication[] {
+export function lowerImplications(node: Node | undefined, reporter: Reporter): Reaction[] {
   return (readArray(reporter, node, '"implications"') ?? []).flatMap(
     (item, index) => lowerImplication(item, `implications[${index}]`, new Scope(reporter)) ?? [],
   );
 }
 
-function lowerImplication(node: Node, label: string, scope: Scope): Implication | undefined {
-  const members = Members.read(scope.reporter, node, "an implication", [
-    "condition",
-    "emit",
-    "map",
-    "schedule",
-    "description",
-    ...CUSTOM,
-  ]);
+function lowerPipeline(node: Node, label: string, { reporter }: Scope): Pick<Pipeline, "context" | "steps"> {
+  const scope = new Scope(reporter, [[PIPELINE_CONTEXT.name, PIPELINE_CONTEXT]]);
+  const steps = (readArray(reporter, node, '"pipeline"') ?? []).flatMap((item, index) => {
+    const step = lowerImplication(item, `${label}.pipeline[${index}]`, scope);
+    return step && !("steps" in step) ? step : [];
+  });
+  return { context: PIPELINE_CONTEXT, steps };
+}
+
+function lowerImplication(node: Node, label: string, scope: Scope): Reaction | undefined {
+  const forms = FORMS.filter((key) => key !== "pipeline" || !scope.inPipeline);
+  const what = scope.inPipeline ? "a pipeline's step" : "an implication";
+  const members = Members.read(scope.reporter, node, what, ["condition", "description", ...forms]);
   if (!members) return undefined;
   members.text("description");
   const condition = lowerPredicate(members.get("condition"), scope);
-  members.refuse(CUSTOM);
-  if (CUSTOM.some((key) => members.get(key))) return undefined;
 
-  const form = members.oneOf(["emit", "map", "schedule"]);
+  const form = members.oneOf(forms);
+  if (form?.key === "pipeline") return { label, condition, ...lowerPipeline(form.node, label, scope) };
+  if (form && CUSTOM_KEYS.some((key) => key === form.key)) {
+    const custom = lowerCustom(form.key, form.node, scope.inPipeline, scope.reporter);
+    return custom && { label, condition, ...custom };
+  }
   if (form?.key !== "map") {
     const effect = form && lowerEffect(form, scope);
     return effect && { label, condition, each: undefined, ...effect };

@@ -1,6 +1,7 @@
 /** Implications, sagas and listeners, as the plain functions and data of the runtime's module. */
 
 import { createHash } from "node:crypto";
+import { stepCode as customCode } from "../custom/emit.js";
 import { arrayCode, block, type Code, js, lines, literal, namesRead, objectCode } from "../emit/code.js";
 import { emitPredicate } from "../emit/reducer/predicate.js";
 import { elementIn } from "../emit/reducer/selector.js";
@@ -8,10 +9,11 @@ import { emptyTerm } from "../emit/reducer/slot.js";
 import { checked, type Frame, orElse, withVariable } from "../emit/reducer/term.js";
 import { emitValue, nameOf } from "../emit/reducer/value.js";
 import type { FunctionParts } from "../emit/source-file.js";
+import { bind } from "../infer/resolve.js";
 import { anyObject, anything, ofObject } from "../infer/shape.js";
 import type { EventType, Predicate, Spec, Value } from "../ir.js";
 import { edgesOf } from "./graph.js";
-import type { Address, Emit, Implication, Listener, Saga, SagaStep, Setting } from "./ir.js";
+import type { Address, Emit, Implication, Listener, Reaction, Saga, SagaStep, Setting } from "./ir.js";
 import { unknownSagaFacts } from "./saga-facts.js";
 
 /** The value goes into another aggregate, so it shares nothing that this one changes, and may end up at any depth. */
@@ -51,15 +53,34 @@ function implicationStatements({ label, condition, each, emit, schedule }: Impli
   ]);
 }
 
-export function impliesFunction(name: Code, { implications }: EventType, frame: Frame): FunctionParts {
+/** `context` is the variable of the pipeline that it is a step of. */
+function reactionStatements(reaction: Reaction, outer: Frame, context = js`{}`): Code[] {
+  if ("emit" in reaction) return implicationStatements(reaction, outer);
+  const frame = { ...outer, label: reaction.label };
+  if ("step" in reaction) {
+    const given = js`${customCode(reaction.step)}, state, event, ${context}`;
+    return when(reaction.condition, frame, [
+      reaction.mode === "transform"
+        ? js`${context} = { ...${context}, ...steps.transform(${given}) };`
+        : js`implied = implied.concat(steps.emit(${given}));`,
+    ]);
+  }
+  const [code, type] = [frame.body.locals.claim("context"), ofObject(anyObject)];
+  const inner = withVariable(frame, reaction.context, { code, type }, bind(frame.facts, reaction.context, type));
+  const statements = reaction.steps.flatMap((step) => reactionStatements(step, inner, code));
+  return when(reaction.condition, frame, [js`let ${code} = {};`, ...statements]);
+}
+
+export function impliesFunction(name: Code, { reactions }: EventType, frame: Frame): FunctionParts {
   frame.body.locals.claim("implied");
+  frame.body.locals.claim("steps");
   return {
     name,
-    parameters: { state: js`unknown`, event: js`unknown` },
+    parameters: { state: js`unknown`, event: js`unknown`, steps: js`unknown` },
     returns: js`unknown`,
     body: [
-      js`const implied = [];`,
-      ...implications.flatMap((implication) => implicationStatements(implication, frame)),
+      js`let implied = [];`,
+      ...reactions.flatMap((reaction) => reactionStatements(reaction, frame)),
       js`return implied;`,
     ],
   };

@@ -1,4 +1,5 @@
 /** What follows from an event: implications, sagas and listeners. */
+import type { Custom, Mode } from "../custom/check.js";
 import type { Binding, Predicate, Span, Value } from "../ir.js";
 
 /** A name in the spec that refers to something, and where it stands. */
@@ -32,6 +33,25 @@ export interface Implication {
   readonly emit: Emit;
   readonly schedule: { readonly delayMs: number; readonly cancelOn: readonly Address[] } | undefined;
 }
+
+export interface CustomReaction extends Custom {
+  readonly label: string;
+  readonly condition: Predicate | undefined;
+  readonly mode: Mode;
+}
+
+export interface Pipeline {
+  readonly label: string;
+  readonly condition: Predicate | undefined;
+  /** What its transforms have given so far. */
+  readonly context: Binding;
+  readonly steps: readonly (Implication | CustomReaction)[];
+}
+
+export type Reaction = Implication | CustomReaction | Pipeline;
+
+export const leavesOf = (reactions: readonly Reaction[]): (Implication | CustomReaction)[] =>
+  reactions.flatMap((reaction) => ("steps" in reaction ? reaction.steps : reaction));
 
 export interface Await {
   readonly aggregate: Reference;

@@ -6,7 +6,7 @@ import { elementOf } from "../infer/lattice.js";
 import { isReachable, narrow } from "../infer/narrow.js";
 import { bind, type Facts, valueShape } from "../infer/resolve.js";
 import { runAll } from "../infer/run.js";
-import { existing, hasValues, may, mayBeNullish, ofObject, type Shape, unknown } from "../infer/shape.js";
+import { anyObject, existing, hasValues, may, mayBeNullish, ofObject, type Shape, unknown } from "../infer/shape.js";
 import { afterGuards, stamped } from "../infer/state.js";
 import type { EventType, Predicate, Span, Spec, Value } from "../ir.js";
 import { describeShape } from "../lint/describe.js";
@@ -15,7 +15,7 @@ import { expectKind, type Site, withFacts } from "../lint/site.js";
 import { lintValue, nameOf } from "../lint/value.js";
 import { type Misfit, misfitsOf } from "./fit.js";
 import { cyclesOf, edgesOf } from "./graph.js";
-import type { Address, Emit, Implication, Reference, Saga } from "./ir.js";
+import type { Address, Emit, Implication, Reaction, Reference, Saga } from "./ir.js";
 import { sagaFacts } from "./saga-facts.js";
 
 interface Found extends TypedAggregate {
@@ -95,6 +95,17 @@ export function lintReactions(spec: Spec, typed: readonly TypedAggregate[], repo
     for (const address of schedule?.cancelOn ?? []) lintAddress(address, site);
   }
 
+  function lintReaction(reaction: Reaction, start: Site): void {
+    if ("emit" in reaction) {
+      lintImplication(reaction, start);
+      return;
+    }
+    const site = underCondition(reaction.condition, start);
+    if (!("steps" in reaction)) return;
+    const inner = withFacts(site, (facts) => bind(facts, reaction.context, ofObject(anyObject)));
+    for (const step of reaction.steps) lintReaction(step, inner);
+  }
+
   function lintSaga(saga: Saga): void {
     const trigger = find(saga.trigger.aggregate, saga.trigger.event);
     const start = trigger && siteOf(trigger);
@@ -122,11 +133,11 @@ export function lintReactions(spec: Spec, typed: readonly TypedAggregate[], repo
   }
 
   for (const type of typed) {
-    for (const event of type.aggregate.events.filter(({ implications }) => implications.length > 0)) {
+    for (const event of type.aggregate.events.filter(({ reactions }) => reactions.length > 0)) {
       const site = siteOf({ ...type, event });
       const admitted = afterGuards(event, site.declared);
-      for (const implication of event.implications)
-        lintImplication(implication, isReachable(admitted) ? { ...site, declared: admitted } : site);
+      for (const reaction of event.reactions)
+        lintReaction(reaction, isReachable(admitted) ? { ...site, declared: admitted } : site);
     }
   }
   for (const saga of spec.sagas) lintSaga(saga);
@@ -143,6 +154,7 @@ export function lintReactions(spec: Spec, typed: readonly TypedAggregate[], repo
 
 /** A saga's `@` includes its trigger. */
 function afterEvent(event: EventType | undefined, facts: Facts): Facts {
+  if (event?.wasm) return { ...facts, state: ofObject(anyObject) };
   const [state] = runAll(event?.handler ?? [], facts).state.objects;
   return state ? { ...facts, state: ofObject(stamped(state)) } : facts;
 }

@@ -27,6 +27,10 @@ import type {
   InvoiceWasDraftedData,
   InvoiceWasIssuedData,
   InvoiceWasVoidedData,
+  PaymentPlanEvent,
+  PaymentPlanNewEvent,
+  PaymentPlanState,
+  PaymentPlanWasAgreedData,
   Target,
 } from "./types.js";
 import {
@@ -37,6 +41,7 @@ import {
   validateInvoiceWasDrafted,
   validateInvoiceWasIssued,
   validateInvoiceWasVoided,
+  validatePaymentPlanWasAgreed,
 } from "./validators.js";
 
 export type {
@@ -72,12 +77,15 @@ export type WriteOptions = BaseWriteOptions<Actor, Target>;
 
 export type EventsByType = {
     invoice: InvoiceEvent;
+    payment_plan: PaymentPlanEvent;
     customer: CustomerEvent;
   };
 
 export type Client = {
     /** A bill, from draft to payment. Its id is its number. Amounts are whole cents, so sums are exact. */
     invoice: InvoiceClient;
+    /** An invoice paid by the month. Tick has no calendar, so WebAssembly works out the instalments. */
+    payment_plan: PaymentPlanClient;
     /** A firm that is billed. */
     customer: CustomerClient;
     $projections: QueryClient & {
@@ -94,6 +102,7 @@ export function createClient(options: ClientOptions): Client {
   const connection = new Connection(options);
   return {
     invoice: createInvoiceClient(connection, options.actor),
+    payment_plan: createPaymentPlanClient(connection, options.actor),
     customer: createCustomerClient(connection, options.actor),
     $projections: {
       ...queryClient(connection),
@@ -135,6 +144,23 @@ function createInvoiceClient(connection: Connection, actor: Actor | undefined): 
       was_issued: (id, data, options) => writeEvent(setup, id, "was_issued", data, options),
       had_payment_recorded: (id, data, options) => writeEvent(setup, id, "had_payment_recorded", data, options),
       was_voided: (id, data, options) => writeEvent(setup, id, "was_voided", data, options),
+    },
+  };
+}
+
+export type PaymentPlanClient = AggregateClient<PaymentPlanState, PaymentPlanEvent, PaymentPlanNewEvent, WriteOptions> & {
+    write: {
+      was_agreed: (id: string, data: PaymentPlanWasAgreedData, options?: WriteOptions) => Promise<WriteResult>;
+    };
+  };
+
+function createPaymentPlanClient(connection: Connection, actor: Actor | undefined): PaymentPlanClient {
+  const validators = new Map([["was_agreed", validatePaymentPlanWasAgreed]]);
+  const setup = { connection, actor, type: "payment_plan", validators };
+  return {
+    ...aggregateClient<PaymentPlanState, PaymentPlanEvent, PaymentPlanNewEvent>(setup),
+    write: {
+      was_agreed: (id, data, options) => writeEvent(setup, id, "was_agreed", data, options),
     },
   };
 }

@@ -216,3 +216,5 @@ function assignCustomerFields<Result>(target: JsonObject, source: object): Resul
 
   return target as Result;
 }
+
+// There is no reducePaymentPlan or replayPaymentPlan: the type has WASM handlers, which run on the server alone.

@@ -126,6 +126,31 @@ export type InvoiceState = {
     void_reason?: string;
   };
 
+export type PaymentPlanWasAgreedData = {
+    total_cents: number;
+    months: number;
+    first_due_on: string;
+  };
+
+/** payment_plan.was_agreed */
+export type PaymentPlanWasAgreed = StoredEvent<"was_agreed", PaymentPlanWasAgreedData>;
+
+export type PaymentPlanEvent = PaymentPlanWasAgreed;
+
+/** An event to write in a batch. */
+export type PaymentPlanNewEvent = { type: "was_agreed"; data: PaymentPlanWasAgreedData };
+
+/** An invoice paid by the month. Tick has no calendar, so WebAssembly works out the instalments. */
+export type PaymentPlanState = {
+    total_cents: number;
+    instalments: {
+      due_on: string;
+      cents: number;
+    }[];
+    created_at: number;
+    updated_at: number;
+  };
+
 export type CustomerWasRegisteredData = {
     name: string;
     office: {

@@ -25,4 +25,6 @@ export declare function validateInvoiceHadPaymentRecorded(data: unknown): Violat
 
 export declare function validateInvoiceWasVoided(data: unknown): Violation | undefined;
 
+export declare function validatePaymentPlanWasAgreed(data: unknown): Violation | undefined;
+
 export declare function validateCustomerWasRegistered(data: unknown): Violation | undefined;

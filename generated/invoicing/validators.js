@@ -533,14 +533,114 @@ function validate6(data, { instancePath = "", parentData, parentDataProperty, ro
   if (errors === 0) {
     if (data && typeof data == "object" && !Array.isArray(data)) {
       let missing0;
-      if (data.name === void 0 && (missing0 = "name") || data.office === void 0 && (missing0 = "office")) {
+      if (data.total_cents === void 0 && (missing0 = "total_cents") || data.months === void 0 && (missing0 = "months") || data.first_due_on === void 0 && (missing0 = "first_due_on")) {
         validate6.errors = [{ instancePath, schemaPath: "#/required", keyword: "required", params: { missingProperty: missing0 } }];
         return false;
       } else {
         const _errs1 = errors;
         for (const key0 in data) {
-          if (!(key0 === "name" || key0 === "office")) {
+          if (!(key0 === "total_cents" || key0 === "months" || key0 === "first_due_on")) {
             validate6.errors = [{ instancePath, schemaPath: "#/additionalProperties", keyword: "additionalProperties", params: { additionalProperty: key0 } }];
+            return false;
+            break;
+          }
+        }
+        if (_errs1 === errors) {
+          if (data.total_cents !== void 0) {
+            let data0 = data.total_cents;
+            const _errs2 = errors;
+            if (!(typeof data0 == "number" && (!(data0 % 1) && !isNaN(data0)) && isFinite(data0))) {
+              validate6.errors = [{ instancePath: instancePath + "/total_cents", schemaPath: "#/properties/total_cents/type", keyword: "type", params: { type: "integer" } }];
+              return false;
+            }
+            if (errors === _errs2) {
+              if (typeof data0 == "number" && isFinite(data0)) {
+                if (data0 > 1e11 || isNaN(data0)) {
+                  validate6.errors = [{ instancePath: instancePath + "/total_cents", schemaPath: "#/properties/total_cents/maximum", keyword: "maximum", params: { comparison: "<=", limit: 1e11 } }];
+                  return false;
+                } else {
+                  if (data0 < 1 || isNaN(data0)) {
+                    validate6.errors = [{ instancePath: instancePath + "/total_cents", schemaPath: "#/properties/total_cents/minimum", keyword: "minimum", params: { comparison: ">=", limit: 1 } }];
+                    return false;
+                  }
+                }
+              }
+            }
+            var valid0 = _errs2 === errors;
+          } else {
+            var valid0 = true;
+          }
+          if (valid0) {
+            if (data.months !== void 0) {
+              let data1 = data.months;
+              const _errs4 = errors;
+              if (!(typeof data1 == "number" && (!(data1 % 1) && !isNaN(data1)) && isFinite(data1))) {
+                validate6.errors = [{ instancePath: instancePath + "/months", schemaPath: "#/properties/months/type", keyword: "type", params: { type: "integer" } }];
+                return false;
+              }
+              if (errors === _errs4) {
+                if (typeof data1 == "number" && isFinite(data1)) {
+                  if (data1 > 60 || isNaN(data1)) {
+                    validate6.errors = [{ instancePath: instancePath + "/months", schemaPath: "#/properties/months/maximum", keyword: "maximum", params: { comparison: "<=", limit: 60 } }];
+                    return false;
+                  } else {
+                    if (data1 < 2 || isNaN(data1)) {
+                      validate6.errors = [{ instancePath: instancePath + "/months", schemaPath: "#/properties/months/minimum", keyword: "minimum", params: { comparison: ">=", limit: 2 } }];
+                      return false;
+                    }
+                  }
+                }
+              }
+              var valid0 = _errs4 === errors;
+            } else {
+              var valid0 = true;
+            }
+            if (valid0) {
+              if (data.first_due_on !== void 0) {
+                let data2 = data.first_due_on;
+                const _errs6 = errors;
+                if (errors === _errs6) {
+                  if (typeof data2 === "string") {
+                    if (!isDate(data2)) {
+                      validate6.errors = [{ instancePath: instancePath + "/first_due_on", schemaPath: "#/properties/first_due_on/format", keyword: "format", params: { expected: "date" } }];
+                      return false;
+                    }
+                  } else {
+                    validate6.errors = [{ instancePath: instancePath + "/first_due_on", schemaPath: "#/properties/first_due_on/type", keyword: "type", params: { type: "string" } }];
+                    return false;
+                  }
+                }
+                var valid0 = _errs6 === errors;
+              } else {
+                var valid0 = true;
+              }
+            }
+          }
+        }
+      }
+    } else {
+      validate6.errors = [{ instancePath, schemaPath: "#/type", keyword: "type", params: { type: "object" } }];
+      return false;
+    }
+  }
+  validate6.errors = vErrors;
+  return errors === 0;
+}
+var schema_7 = validate7;
+function validate7(data, { instancePath = "", parentData, parentDataProperty, rootData = data } = {}) {
+  let vErrors = null;
+  let errors = 0;
+  if (errors === 0) {
+    if (data && typeof data == "object" && !Array.isArray(data)) {
+      let missing0;
+      if (data.name === void 0 && (missing0 = "name") || data.office === void 0 && (missing0 = "office")) {
+        validate7.errors = [{ instancePath, schemaPath: "#/required", keyword: "required", params: { missingProperty: missing0 } }];
+        return false;
+      } else {
+        const _errs1 = errors;
+        for (const key0 in data) {
+          if (!(key0 === "name" || key0 === "office")) {
+            validate7.errors = [{ instancePath, schemaPath: "#/additionalProperties", keyword: "additionalProperties", params: { additionalProperty: key0 } }];
             return false;
             break;
           }
@@ -552,11 +652,11 @@ function validate6(data, { instancePath = "", parentData, parentDataProperty, ro
             if (errors === _errs2) {
               if (typeof data0 === "string") {
                 if (!hasMinLength(data0, 1)) {
-                  validate6.errors = [{ instancePath: instancePath + "/name", schemaPath: "#/properties/name/minLength", keyword: "minLength", params: { expected: 1 } }];
+                  validate7.errors = [{ instancePath: instancePath + "/name", schemaPath: "#/properties/name/minLength", keyword: "minLength", params: { expected: 1 } }];
                   return false;
                 }
               } else {
-                validate6.errors = [{ instancePath: instancePath + "/name", schemaPath: "#/properties/name/type", keyword: "type", params: { type: "string" } }];
+                validate7.errors = [{ instancePath: instancePath + "/name", schemaPath: "#/properties/name/type", keyword: "type", params: { type: "string" } }];
                 return false;
               }
             }
@@ -572,13 +672,13 @@ function validate6(data, { instancePath = "", parentData, parentDataProperty, ro
                 if (data1 && typeof data1 == "object" && !Array.isArray(data1)) {
                   let missing1;
                   if (data1.lat === void 0 && (missing1 = "lat") || data1.lng === void 0 && (missing1 = "lng")) {
-                    validate6.errors = [{ instancePath: instancePath + "/office", schemaPath: "#/properties/office/required", keyword: "required", params: { missingProperty: missing1 } }];
+                    validate7.errors = [{ instancePath: instancePath + "/office", schemaPath: "#/properties/office/required", keyword: "required", params: { missingProperty: missing1 } }];
                     return false;
                   } else {
                     const _errs6 = errors;
                     for (const key1 in data1) {
                       if (!(key1 === "lat" || key1 === "lng")) {
-                        validate6.errors = [{ instancePath: instancePath + "/office", schemaPath: "#/properties/office/additionalProperties", keyword: "additionalProperties", params: { additionalProperty: key1 } }];
+                        validate7.errors = [{ instancePath: instancePath + "/office", schemaPath: "#/properties/office/additionalProperties", keyword: "additionalProperties", params: { additionalProperty: key1 } }];
                         return false;
                         break;
                       }
@@ -588,7 +688,7 @@ function validate6(data, { instancePath = "", parentData, parentDataProperty, ro
                         let data2 = data1.lat;
                         const _errs7 = errors;
                         if (!(typeof data2 == "number" && isFinite(data2))) {
-                          validate6.errors = [{ instancePath: instancePath + "/office/lat", schemaPath: "#/properties/office/properties/lat/type", keyword: "type", params: { type: "number" } }];
+                          validate7.errors = [{ instancePath: instancePath + "/office/lat", schemaPath: "#/properties/office/properties/lat/type", keyword: "type", params: { type: "number" } }];
                           return false;
                         }
                         var valid1 = _errs7 === errors;
@@ -600,7 +700,7 @@ function validate6(data, { instancePath = "", parentData, parentDataProperty, ro
                           let data3 = data1.lng;
                           const _errs9 = errors;
                           if (!(typeof data3 == "number" && isFinite(data3))) {
-                            validate6.errors = [{ instancePath: instancePath + "/office/lng", schemaPath: "#/properties/office/properties/lng/type", keyword: "type", params: { type: "number" } }];
+                            validate7.errors = [{ instancePath: instancePath + "/office/lng", schemaPath: "#/properties/office/properties/lng/type", keyword: "type", params: { type: "number" } }];
                             return false;
                           }
                           var valid1 = _errs9 === errors;
@@ -611,7 +711,7 @@ function validate6(data, { instancePath = "", parentData, parentDataProperty, ro
                     }
                   }
                 } else {
-                  validate6.errors = [{ instancePath: instancePath + "/office", schemaPath: "#/properties/office/type", keyword: "type", params: { type: "object" } }];
+                  validate7.errors = [{ instancePath: instancePath + "/office", schemaPath: "#/properties/office/type", keyword: "type", params: { type: "object" } }];
                   return false;
                 }
               }
@@ -623,11 +723,11 @@ function validate6(data, { instancePath = "", parentData, parentDataProperty, ro
         }
       }
     } else {
-      validate6.errors = [{ instancePath, schemaPath: "#/type", keyword: "type", params: { type: "object" } }];
+      validate7.errors = [{ instancePath, schemaPath: "#/type", keyword: "type", params: { type: "object" } }];
       return false;
     }
   }
-  validate6.errors = vErrors;
+  validate7.errors = vErrors;
   return errors === 0;
 }
 
@@ -650,8 +750,11 @@ function validateInvoiceHadPaymentRecorded(data) {
 function validateInvoiceWasVoided(data) {
   return check(schema_5, data);
 }
-function validateCustomerWasRegistered(data) {
+function validatePaymentPlanWasAgreed(data) {
   return check(schema_6, data);
+}
+function validateCustomerWasRegistered(data) {
+  return check(schema_7, data);
 }
 export {
   validateCustomerWasRegistered,
@@ -660,5 +763,6 @@ export {
   validateInvoiceHadPaymentRecorded,
   validateInvoiceWasDrafted,
   validateInvoiceWasIssued,
-  validateInvoiceWasVoided
+  validateInvoiceWasVoided,
+  validatePaymentPlanWasAgreed
 };

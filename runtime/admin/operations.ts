@@ -1,14 +1,15 @@
 /** The routes that act on one environment. One set is mounted three times. */
+
 import type { Hono } from "hono";
 import type { User } from "../control/users.js";
 import { ENVIRONMENT_NAMES, type Environment } from "../engine/environment.js";
 import { ApiError } from "../errors.js";
-import { siteOf } from "../http/caller.js";
 import { replyToError } from "../http/reply.js";
 import type { Services } from "../services.js";
-import { instanceFor, requireNodeSecret } from "./access.js";
+import { instanceFor } from "./access.js";
 import { checkChoice } from "./fields.js";
-import { type AdminRequest, addRoute, admitUser, type Endpoint } from "./route.js";
+import { type Mount, mountsOf } from "./mounts.js";
+import { type AdminRequest, addRoute, type Endpoint } from "./route.js";
 
 export interface OperationRequest extends AdminRequest {
   readonly environment: Environment;
@@ -21,35 +22,9 @@ export interface Operation extends Endpoint<OperationRequest> {
   readonly only?: readonly Environment["name"][];
 }
 
-interface Mount {
-  readonly base: string;
-  admit(request: AdminRequest): Promise<User | undefined>;
-  locate(request: AdminRequest): { instance: string; environment: string };
-}
-
 export function addOperations(app: Hono, services: Services, operations: readonly Operation[]): void {
-  const { settings, errors } = services;
-  const inPath: Mount["locate"] = ({ param }) => ({ instance: param("instance"), environment: param("environment") });
-  const asUser: Mount["admit"] = (request) => admitUser(services, request);
-  const mounts: Mount[] = [
-    { base: "/api/instances/:instance/ops/:environment", admit: asUser, locate: inPath },
-    {
-      base: "/_internal/instances/:instance/:environment",
-      admit: async ({ context }) => void requireNodeSecret(services, context),
-      locate: inPath,
-    },
-    {
-      base: "/_admin",
-      admit: asUser,
-      locate: ({ context }) =>
-        siteOf(context, settings.domain) ?? {
-          instance: settings.home?.instance_id ?? "",
-          environment: settings.home?.environment ?? "prod",
-        },
-    },
-  ];
-
-  for (const { base, admit, locate } of mounts) {
+  const { errors } = services;
+  for (const { base, admit, locate } of mountsOf(services)) {
     for (const operation of operations) {
       addRoute(app, services, {
         ...operation,

@@ -1,6 +1,7 @@
 import type { Hono } from "hono";
 import { anchorOperations } from "../audit/anchor-operations.js";
 import { auditOperations } from "../audit/routes.js";
+import { addBlobRoutes } from "../blobs/routes.js";
 import { checkpointOperations } from "../checkpoints/operations.js";
 import { erasureOperations } from "../erasure/operations.js";
 import { deliveryOperations } from "../listeners/operations.js";
@@ -36,6 +37,7 @@ export function addAdminRoutes(app: Hono, services: Services): void {
   addOperations(app, services, checkpointOperations);
   addOperations(app, services, [...auditOperations(services), ...anchorOperations(services)]);
   addOperations(app, services, erasureOperations(services));
+  addBlobRoutes(app, services);
   addOperations(app, services, errorOperations(services));
   addOperations(app, services, [activityOperation(services)]);
   addOperations(app, services, testingOperations(services));

@@ -1,3 +1,4 @@
+import { blobsIn } from "../blobs/upload.js";
 import { MODULE_FILE } from "../contract.js";
 import { deploy } from "../control/deploy.js";
 import { ENVIRONMENT_NAMES } from "../engine/environment.js";
@@ -42,6 +43,7 @@ export function specRoutes(services: Services): ApiRoute[] {
           force,
           dryRun,
           by: user.email,
+          blobs: blobsIn(fields.get("blobs")),
           module: files.get(MODULE_FILE) ?? "",
         });
         if (dryRun) return { environment, ...deployed, diagnostics, dry_run: true };

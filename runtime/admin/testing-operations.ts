@@ -1,6 +1,8 @@
-/** Operations for test suites. */
+/** Operations for test suites, and for debugging. */
+import { copyBlobs } from "../blobs/blobs.js";
 import { messageOf } from "../errors.js";
 import type { Services } from "../services.js";
+import { Fields } from "./fields.js";
 import type { Operation } from "./operations.js";
 
 export function testingOperations({ registry, followers, store, log }: Services): Operation[] {
@@ -11,6 +13,10 @@ export function testingOperations({ registry, followers, store, log }: Services)
       only: ["test"],
       async handle({ environment }) {
         await registry.amend(environment, ({ generation }) => ({ generation: generation + 1, clock_offset_ms: 0 }));
+        await copyBlobs(
+          environment.space,
+          registry.get(environment.instanceId, environment.name)?.space ?? environment.space,
+        );
         await registry.spread();
         // No node uses the old space any more, so no one need wait for it to go.
         followers
@@ -23,6 +29,16 @@ export function testingOperations({ registry, followers, store, log }: Services)
             ),
           );
         return {};
+      },
+    },
+    {
+      method: "POST",
+      path: "/debug",
+      async handle({ environment, context }) {
+        const wasm_trace = (await Fields.read(context)).flag("wasm_trace");
+        await registry.amend(environment, () => ({ wasm_trace }));
+        await registry.spread();
+        return { wasm_trace };
       },
     },
     {

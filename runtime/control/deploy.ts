@@ -1,10 +1,12 @@
 /** Putting a new module in place. A deploy through the API and a compiled folder pass the same checks. */
 
+import type { ContainerEngine } from "../containers/engine.js";
 import type { CompiledModule, Compiler, SpecChange } from "../contract.js";
+import type { Linked } from "../custom/link.js";
 import { sha256 } from "../engine/chain.js";
 import type { EnvironmentName } from "../engine/environment.js";
 import { ApiError } from "../errors.js";
-import { evaluateModule } from "../module-loader.js";
+import { evaluateModule, loadModule } from "../module-loader.js";
 import { carryOver } from "../projections/definitions.js";
 import type { Store } from "../store/store.js";
 import { type Deployment, spaceName } from "./deployments.js";
@@ -16,6 +18,7 @@ export interface DeployParts {
   readonly store: Store;
   readonly registry: Registry;
   readonly compiler: Compiler | undefined;
+  readonly containers: ContainerEngine | undefined;
 }
 
 export interface DeployRequest {
@@ -23,6 +26,10 @@ export interface DeployRequest {
   readonly environment: EnvironmentName;
   /** The text of `module.mjs`. */
   readonly module: string;
+  /** Stored if the deploy passes. Without them, those that came with the module are. */
+  readonly blobs?: ReadonlyMap<string, Buffer> | undefined;
+  /** The version that the environment must still be at. */
+  readonly basedOn?: number | undefined;
   /** An admin's e-mail address. Without it, the module is from a folder, and is deployed only if that folder is new. */
   readonly by: string | undefined;
   readonly force: boolean;
@@ -35,8 +42,9 @@ export interface Deployed {
   readonly changes: readonly SpecChange[];
 }
 
-export async function deploy({ store, registry, compiler }: DeployParts, request: DeployRequest): Promise<Deployed> {
-  const { instance, environment, by, force } = request;
+export async function deploy(parts: DeployParts, request: DeployRequest): Promise<Deployed> {
+  const { store, registry, compiler, containers } = parts;
+  const { instance, environment, by, force, basedOn } = request;
   const site = { instance_id: instance.id, environment };
   const folderHash = by === undefined ? sha256(request.module) : undefined;
   const module = evaluateModule(request.module);
@@ -48,6 +56,8 @@ export async function deploy({ store, registry, compiler }: DeployParts, request
       await registry.sync();
       return { version: previous.version, changes: [] };
     }
+    if (basedOn !== undefined && basedOn !== previous?.version)
+      throw new ApiError("conflict", "Another deploy came first. Try again.");
     const carried = await carryOver(compiler, module.spec, previous?.projections);
     const next: Deployment = {
       ...(previous ?? { ...site, instance_name: instance.name, generation: 0, clock_offset_ms: 0 }),
@@ -63,17 +73,29 @@ export async function deploy({ store, registry, compiler }: DeployParts, request
         changes,
         environment === "prod" ? "It cannot be forced in prod." : "Force the deploy to make it anyway.",
       );
-      await checkHistory(store.space(spaceName(next)), await storedModule(registry, previous), module);
     }
+    const space = store.space(spaceName(next));
+    let linked: Linked = { text: carried?.module ?? request.module, blobChanges: [] };
+    if (module.custom) {
+      const { link } = await import("../custom/link.js");
+      linked = await link(linked.text, module.custom, { space, blobs: request.blobs, containers, forced });
+    }
+    if (!forced)
+      await checkHistory(
+        space,
+        await storedModule(registry, previous),
+        module.custom ? await loadModule(linked.text, containers) : module,
+      );
     if (request.dryRun) return { version: next.version, changes };
 
     const spec = {
       source: module.spec,
-      module: carried?.module ?? request.module,
+      module: linked.text,
       deployed_at: new Date().toISOString(),
       deployed_by: by ?? "serve",
       forced,
     };
+    if (linked.blobChanges.length > 0 && !(await space.commit({ appends: [], records: linked.blobChanges }))) continue;
     if (!(await registry.deployments.replace(previous, next, spec))) continue;
     // A node that is starting has no caller to keep a promise to.
     await (by === undefined ? registry.sync() : registry.spread());
@@ -87,7 +109,7 @@ async function storedModule(
 ): Promise<CompiledModule | undefined> {
   const text = deployment && (await registry.deployments.module(deployment));
   try {
-    return text === undefined ? undefined : evaluateModule(text);
+    return text === undefined ? undefined : await loadModule(text, undefined);
   } catch {
     // It is of another format, so all history is checked.
     return undefined;

@@ -17,6 +17,8 @@ export interface Deployment extends Site {
   readonly generation: number;
   /** How far the test environment's clock is ahead. */
   readonly clock_offset_ms: number;
+  /** Whether the input and the output of WASM are logged. */
+  readonly wasm_trace?: boolean | undefined;
   /** Rises to have every node look for erasures that are under way. */
   readonly erasures_begun?: number | undefined;
   /** Rises to have every node drop what it has of the environment in memory. */
@@ -47,7 +49,7 @@ export const sitePath = ({ instance_id, environment }: Site): string => `${insta
 
 const versionKey = (site: Site, version: number): string => `${sitePath(site)}/${String(version).padStart(10, "0")}`;
 
-export function spaceName({ instance_id, environment, generation }: Deployment): string {
+export function spaceName({ instance_id, environment, generation }: Site & Pick<Deployment, "generation">): string {
   return `${instance_id}.${environment}${generation > 0 ? `.${generation}` : ""}`;
 }
 

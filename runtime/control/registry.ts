@@ -1,12 +1,14 @@
 import { setTimeout } from "node:timers/promises";
+import type { ContainerEngine } from "../containers/engine.js";
 import { type CompiledModule, type Compiler, MODULE_FILE } from "../contract.js";
+import { linksIn, withLinks } from "../custom/links.js";
 import type { CounterName, Environment, EnvironmentName } from "../engine/environment.js";
 import type { StateCache } from "../engine/state-cache.js";
 import { ApiError, messageOf } from "../errors.js";
 import { Tail } from "../feed/tail.js";
 import type { Logger } from "../log.js";
 import type { Maybe } from "../maybe.js";
-import { evaluateModule } from "../module-loader.js";
+import { loadModule } from "../module-loader.js";
 import { withDefinitions } from "../projections/definitions.js";
 import type { Store } from "../store/store.js";
 import { type Deployment, Deployments, sitePath, spaceName } from "./deployments.js";
@@ -33,6 +35,7 @@ export interface RegistryParts {
   readonly store: Store;
   readonly cache: StateCache;
   readonly compiler: Compiler | undefined;
+  readonly containers: ContainerEngine | undefined;
   readonly log: Logger;
   readonly counters: Readonly<Record<CounterName, (environment: Environment, amount?: number) => void>>;
 }
@@ -143,6 +146,10 @@ export class Registry {
     if (!isSameSpec || !isSameData)
       for (const feature of this.features) await feature.activate?.(environment, module, text);
     environment.module = module;
+    const site = { instance_id: deployment.instance_id, environment: deployment.environment };
+    module.host?.setTrace(
+      deployment.wasm_trace ? (call) => this.#parts.log.info({ ...site, ...call }, "Called WASM") : undefined,
+    );
     environment.clockOffsetMs = deployment.clock_offset_ms;
     this.#loaded.set(path, { deployment, environment });
     if (isSameData) for (const feature of this.features) feature.amended?.(environment, known.deployment, deployment);
@@ -156,17 +163,17 @@ export class Registry {
 
   /** A module that this runtime cannot run is compiled again from its source. One that still fails stops only its own environment. */
   async #moduleOf(deployment: Deployment): Promise<{ module: CompiledModule; text: string } | undefined> {
-    const { compiler, log } = this.#parts;
+    const { compiler, containers, log } = this.#parts;
     const stored = (await this.deployments.module(deployment)) ?? "";
     this.#broken.delete(sitePath(deployment));
     try {
-      return { module: evaluateModule(stored), text: stored };
+      return { module: await loadModule(stored, containers), text: stored };
     } catch (error) {
       const source = (await this.deployments.source(deployment, deployment.version)) ?? "";
       try {
         const compiled = await compiler?.compile(withDefinitions(source, deployment.projections), { partial: true });
-        const text = compiled?.files.get(MODULE_FILE);
-        if (text) return { module: evaluateModule(text), text };
+        const text = compiled?.ok && withLinks(compiled.files.get(MODULE_FILE) ?? "", linksIn(stored));
+        if (text) return { module: await loadModule(text, containers), text };
       } catch {}
       this.#broken.set(sitePath(deployment), messageOf(error));
       log.error({ instance_id: deployment.instance_id, environment: deployment.environment }, messageOf(error));

@@ -34,6 +34,8 @@ export class LiveAggregate {
   head: Head = EMPTY_HEAD;
   /** The last commit that is on its way. It resolves to whether `head`, as it was then, became durable. */
   pending: Promise<boolean> | undefined;
+  /** While a transaction has the turn: those that wait for it. */
+  queue: (() => void)[] | undefined;
   #version: string | undefined;
   #durableLength = 0;
   #loading: Promise<void> | undefined;

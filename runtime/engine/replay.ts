@@ -1,7 +1,7 @@
 /** From stored events to state. */
 import { setImmediate } from "node:timers/promises";
 import type { CompiledAggregate, Event, HandlerFailure, State } from "../contract.js";
-import { ApiError } from "../errors.js";
+import { ApiError, type ErrorExtras } from "../errors.js";
 import { EMPTY_HEAD, type Head, type Space, type StoredEvent } from "../store/store.js";
 import { idAfter } from "./chain.js";
 
@@ -61,16 +61,23 @@ export async function replayFrom(
     const fresh = length > 0 ? items.slice(1) : items;
     // An event as large as a page would otherwise be read for ever.
     const page = fresh.length === 0 && more ? await space.read(stream, idAfter(id), 1) : { items: fresh, more };
+    // WASM handlers take a page in one call, unless the states in between are wanted.
+    const unapplied: StoredEvent[] = [];
+    let isStopped = false;
     for (const stored of page.items) {
       const event: Event = JSON.parse(stored.body);
-      if (stopsBefore?.(event, stored.id)) return { state, head: { length, id, hash }, bytes };
-      state = evolve(aggregate, state, event, stored.id);
+      isStopped = stopsBefore?.(event, stored.id) ?? false;
+      if (isStopped) break;
+      if (!aggregate.fold) state = evolve(aggregate, state, event, stored.id);
+      else if (onApplied) state = await fold(aggregate, state, [stored]);
+      else unapplied.push(stored);
       ({ id, hash } = stored);
       length++;
       bytes += stored.body.length;
       onApplied?.(state, { length, id, hash });
     }
-    if (!page.more) return { state, head: { length, id, hash }, bytes };
+    if (unapplied.length > 0) state = await fold(aggregate, state, unapplied);
+    if (isStopped || !page.more) return { state, head: { length, id, hash }, bytes };
     await setImmediate();
   }
 }
@@ -94,11 +101,30 @@ function evolve(aggregate: CompiledAggregate, state: State, event: Event, id: st
   } catch (error) {
     if (!isHandlerFailure(error)) throw error;
     const { operation, location, path, message } = error;
-    const details = { key: event.key, stream_id: id, event_type: event.type, operation, location };
-    throw new ApiError(
-      "replay_failed",
-      `The spec cannot replay event ${id} (${event.type}) of ${event.key}: ${message}`,
-      { path, details },
-    );
+    throw replayFailure(event, id, message, { path, details: { operation, location } });
   }
+}
+
+async function fold(aggregate: CompiledAggregate, state: State, events: readonly StoredEvent[]): Promise<State> {
+  const folded = await aggregate.fold?.(
+    state,
+    events.map(({ body }) => body),
+    "replay",
+  );
+  if (!folded || "json" in folded) return folded ? JSON.parse(folded.json) : state;
+  const { id, body } = events[folded.at] as StoredEvent;
+  const { message, extras } = folded.error;
+  // These details are logged, and a module's own may hold data.
+  const { operation, location, reason, hint } = extras.details ?? {};
+  throw replayFailure(JSON.parse(body), id, message, {
+    path: extras.path,
+    details: { operation, location, reason, hint },
+  });
+}
+
+function replayFailure({ key, type }: Event, id: string, cause: string, { path, details }: ErrorExtras): ApiError {
+  return new ApiError("replay_failed", `The spec cannot replay event ${id} (${type}) of ${key}: ${cause}`, {
+    path,
+    details: { key, stream_id: id, event_type: type, ...details },
+  });
 }

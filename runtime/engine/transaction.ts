@@ -3,16 +3,18 @@
  * is needed. It works on live states, and its commit expects the heads that it saw.
  */
 import { setTimeout } from "node:timers/promises";
-import type { CompiledAggregate, Event, State } from "../contract.js";
+import type { CompiledAggregate, Event } from "../contract.js";
 import { ApiError } from "../errors.js";
 import type { Append, Head, RecordChange, StoredEvent } from "../store/store.js";
+import { applyHandler, checkGuards } from "./apply.js";
 import { link, nextTime } from "./chain.js";
 import type { NewEvent, NewMetadata } from "./envelope.js";
 import { type Environment, nowIn } from "./environment.js";
+import type { Fold, Occasion, Recall } from "./host.js";
 import { aggregateOf } from "./ids.js";
 import type { LiveAggregate } from "./live-aggregate.js";
-import { isHandlerFailure } from "./replay.js";
 import type { Held } from "./state-cache.js";
+import { mapWaiting, OUT_OF_TURN, Suspension, Waiting } from "./waiting.js";
 
 /** An aggregate that a transaction has opened. */
 export interface Opened extends Append {
@@ -21,15 +23,8 @@ export interface Opened extends Append {
   readonly live: LiveAggregate;
   readonly events: StoredEvent[];
   bytes: number;
-}
-
-/** Unwinds a body that opened an aggregate which is not in memory. The body runs again once it is. */
-class NotLoaded {
-  readonly loading: Promise<unknown>;
-
-  constructor(loading: Promise<unknown>) {
-    this.loading = loading;
-  }
+  /** What `foldAhead` has found for its events, and how many they are. */
+  ahead: (Fold & { readonly count: number }) | undefined;
 }
 
 export class Transaction {
@@ -46,10 +41,19 @@ export class Transaction {
   readonly #held: Map<string, Held>;
   readonly #byStream = new Map<string, Opened>();
 
-  constructor(environment: Environment, held: Map<string, Held>) {
+  suspension: Suspension | undefined;
+
+  constructor(environment: Environment, held: Map<string, Held>, suspension: Suspension | undefined) {
     this.environment = environment;
     this.#held = held;
-    this.now = nowIn(environment);
+    this.suspension = suspension;
+    this.now = suspension?.now ?? nowIn(environment);
+  }
+
+  /** Call it before the first append, like `open`. */
+  get recall(): Recall {
+    this.suspension ??= new Suspension(this.now);
+    return this.suspension.recall;
   }
 
   /** Open every aggregate before the first append: a body that has to wait for one is undone. */
@@ -62,8 +66,9 @@ export class Transaction {
     const held = this.#held.get(stream) ?? cache.hold(space, stream);
     this.#held.set(stream, held);
     const live = held.aggregate;
-    if (!live.isReady(aggregate)) throw new NotLoaded(live.load(aggregate));
-    const opened = { type, stream, aggregate, live, expect: live.head, events: [], bytes: 0 };
+    if (live.queue && !this.suspension?.hasTurn(live)) throw OUT_OF_TURN;
+    if (!live.isReady(aggregate)) throw new Waiting(live.load(aggregate), false);
+    const opened = { type, stream, aggregate, live, expect: live.head, events: [], bytes: 0, ahead: undefined };
     this.opened.push(opened);
     this.#byStream.set(stream, opened);
     return opened;
@@ -71,16 +76,25 @@ export class Transaction {
 
   /** Those that are not in memory are loaded side by side. */
   openAll(places: readonly { readonly type: string; readonly id: string }[]): void {
-    const loads: Promise<unknown>[] = [];
-    for (const { type, id } of places) {
-      try {
-        this.open(type, id);
-      } catch (error) {
-        if (!(error instanceof NotLoaded)) throw error;
-        loads.push(error.loading);
-      }
-    }
-    if (loads.length > 0) throw new NotLoaded(Promise.all(loads));
+    mapWaiting(places, ({ type, id }) => this.open(type, id));
+  }
+
+  /** Before the first append, where a WASM handler may be needed: names all the events that will be appended, in order. */
+  foldAhead(events: readonly (readonly [Opened, Event])[], occasion: Occasion): void {
+    const runs = new Map<Opened, Event[]>();
+    for (const [opened, event] of events)
+      if (opened.aggregate.fold) runs.get(opened)?.push(event) ?? runs.set(opened, [event]);
+    mapWaiting(runs, ([opened, run]) => {
+      const {
+        stream,
+        live,
+        aggregate: { fold, wasmHandlers, version },
+      } = opened;
+      if (!fold || !run.some(({ type }) => wasmHandlers?.has(type))) return;
+      const bodies = run.map((event) => JSON.stringify(event));
+      const key = [stream, version, live.head.hash, ...bodies].join("\n");
+      opened.ahead = { ...this.recall(key, () => fold(live.state ?? {}, bodies, occasion)), count: run.length };
+    });
   }
 
   /** The event as `append` will store it. */
@@ -98,10 +112,7 @@ export class Transaction {
     const { live, aggregate } = opened;
     const time = nextTime(live.head, this.now);
     const event = this.eventOf(opened, { type, data }, metadata);
-    const state: State = live.state ?? {};
-    const refusal = aggregate.events.get(type)?.guard?.(state, event);
-    if (refusal) throw new ApiError({ guard: refusal.code }, refusal.message, { event_index: index });
-
+    if (!opened.ahead) checkGuards(aggregate, live.state ?? {}, event, index);
     const stored = link(live.head, JSON.stringify(event), time);
     this.appendStored(opened, event, stored, index);
     return stored.id;
@@ -109,19 +120,14 @@ export class Transaction {
 
   /** Runs the handler, and no guard, of an event that has its bytes and follows the aggregate's head. */
   appendStored(opened: Opened, event: Event, stored: StoredEvent, index?: number): void {
-    const { live, aggregate, stream } = opened;
+    const { live, aggregate, stream, ahead } = opened;
+    if (ahead && "error" in ahead && ahead.at === opened.events.length) throw ahead.error.with({ event_index: index });
     opened.events.push(stored);
     const run = this.#runs.at(-1);
     if (run?.stream === stream) run.events.push(stored);
     else this.#runs.push({ stream, expect: live.head, events: [stored] });
-    try {
-      live.state = aggregate.evolve(live.state ?? {}, event);
-    } catch (error) {
-      if (!isHandlerFailure(error)) throw error;
-      const { operation, location, path, message } = error;
-      const extras = { path, event_index: index, details: { operation, location } };
-      throw new ApiError("handler_failed", `The handler of ${opened.type}.${event.type} failed at ${message}`, extras);
-    }
+    if (!ahead) live.state = applyHandler(aggregate, live.state ?? {}, event, index);
+    else if ("json" in ahead && ahead.count === opened.events.length) live.state = JSON.parse(ahead.json);
     live.head = { length: live.head.length + 1, id: stored.id, hash: stored.hash };
     opened.bytes += stored.body.length;
   }
@@ -159,9 +165,10 @@ export async function transact<Result>(
 ): Promise<Result> {
   const held = new Map<string, Held>();
   let isCurrent = environment.exclusive;
+  let suspension: Suspension | undefined;
   try {
     for (let lost = 0; ; ) {
-      const transaction = new Transaction(environment, held);
+      const transaction = new Transaction(environment, held, suspension);
       let outcome: { result: Result; committed: Promise<boolean> } | { refusal: unknown };
       try {
         outcome = { result: body(transaction), committed: transaction.commit() };
@@ -169,6 +176,19 @@ export async function transact<Result>(
         transaction.abandon();
         outcome = { refusal: error };
       }
+
+      suspension = transaction.suspension;
+      if ("refusal" in outcome && outcome.refusal === OUT_OF_TURN) {
+        suspension ??= new Suspension(transaction.now);
+        await suspension.queueFor(Array.from(held.values(), ({ aggregate }) => aggregate));
+        continue;
+      }
+      if ("refusal" in outcome && outcome.refusal instanceof Waiting) {
+        if (outcome.refusal.needsTurn) suspension?.takeTurns(transaction.opened.map(({ live }) => live));
+        await outcome.refusal.until;
+        continue;
+      }
+      suspension?.passTurns();
 
       if ("committed" in outcome) {
         if (await outcome.committed) {
@@ -178,10 +198,10 @@ export async function transact<Result>(
         const elsewhere = await attempts.outcomeElsewhere?.();
         if (elsewhere !== undefined) return elsewhere;
         for (const check of transaction.afterConflict) await check();
+        suspension = undefined;
         if (++lost >= attempts.limit) throw await contention(transaction);
         if (lost > 1) await setTimeout(Math.random() * Math.min(2 ** lost, 50));
-      } else if (outcome.refusal instanceof NotLoaded) await outcome.refusal.loading;
-      else if (!isCurrent) {
+      } else if (!isCurrent) {
         // Another node may have written what would let this pass.
         await Promise.all(transaction.opened.map(({ live, aggregate }) => live.refresh(aggregate)));
         isCurrent = true;
@@ -192,6 +212,7 @@ export async function transact<Result>(
       }
     }
   } finally {
+    suspension?.passTurns();
     for (const each of held.values()) environment.cache.release(each);
   }
 }

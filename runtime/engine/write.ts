@@ -48,12 +48,13 @@ function append(environment: Environment, id: string, request: WriteRequest, mem
     const opened = transaction.open(type, id);
     if (previousLength !== undefined && previousLength !== opened.expect.length)
       throw conflict(previousLength, opened.expect.length);
-    const { ids, impliedCount } = events.some((each) => opened.aggregate.events.get(each.type)?.implies)
-      ? appendWithImplications(
-          transaction,
-          events.map((each) => ({ type, id, event: each, metadata })),
-        )
-      : { ids: events.map((each) => transaction.append(opened, each, metadata)), impliedCount: 0 };
+    const { ids, impliedCount } =
+      opened.aggregate.fold || events.some((each) => opened.aggregate.events.get(each.type)?.implies)
+        ? appendWithImplications(
+            transaction,
+            events.map((each) => ({ type, id, event: each, metadata })),
+          )
+        : { ids: events.map((each) => transaction.append(opened, each, metadata)), impliedCount: 0 };
     const written =
       event === undefined ? `"stream_ids":${JSON.stringify(ids)},"count":${ids.length}` : `"stream_id":"${ids[0]}"`;
     const json = `{"ok":true,${written}${impliedCount > 0 ? `,"implied_count":${impliedCount}` : ""}}`;

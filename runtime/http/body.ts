@@ -17,6 +17,13 @@ export async function readJson(context: Context, limit = MAX_BODY_BYTES, maxDept
   if (type !== "application/json" && !/^application\/json\s*(;|$)/i.test(type ?? "")) {
     throw new ApiError("invalid_request", `Content-Type must be application/json, not ${quote(type)}`);
   }
+  const bytes = await readBytes(context, limit);
+  if (!isUtf8(bytes)) throw new ApiError("invalid_json", "The request body is not UTF-8");
+  const text = bytes.toString("utf8", bytes[0] === 0xef && bytes[1] === 0xbb && bytes[2] === 0xbf ? 3 : 0);
+  return { text, value: parseExactly(text, maxDepth) };
+}
+
+export async function readBytes(context: Context, limit: number): Promise<Buffer> {
   const declared = Number(context.req.header("content-length") ?? Number.NaN);
   if (declared > limit) throw tooLarge(limit);
   let bytes: Buffer;
@@ -29,13 +36,11 @@ export async function readJson(context: Context, limit = MAX_BODY_BYTES, maxDept
     throw new ApiError("invalid_request", "The request body was cut short");
   }
   if (bytes.length > limit) throw tooLarge(limit);
-  if (!isUtf8(bytes)) throw new ApiError("invalid_json", "The request body is not UTF-8");
-  const text = bytes.toString("utf8", bytes[0] === 0xef && bytes[1] === 0xbb && bytes[2] === 0xbf ? 3 : 0);
-  return { text, value: parseExactly(text, maxDepth) };
+  return bytes;
 }
 
 const tooLarge = (limit: number): ApiError =>
-  new ApiError("payload_too_large", `The request body is larger than ${limit / 1024 / 1024} MiB`);
+  new ApiError("payload_too_large", `The request body is larger than ${Math.floor(limit / 1024 / 1024)} MiB`);
 
 /** A handler may run twice. Hono keeps the bodies that it reads itself. */
 const streamed = new WeakMap<Context, Buffer>();

@@ -19,6 +19,7 @@ export function appendWithImplications(
 ): Appended {
   const open = ({ type, id }: Planned) => transaction.open(type, id);
   const { implied, schedules } = planCascade(transaction.environment.module, roots, {
+    steps: transaction.environment.module.host?.steps(transaction.recall),
     open: (places) => transaction.openAll(places),
     before: (planned) => ({
       state: open(planned).live.state ?? {},
@@ -29,6 +30,13 @@ export function appendWithImplications(
   transaction.openAll(
     schedules.flatMap(({ cancelOn }) => cancelOn.map(({ aggregate_type: type, id }) => ({ type, id }))),
   );
+
+  if (transaction.environment.module.host) {
+    const events = [...roots, ...implied].map(
+      (planned) => [open(planned), transaction.eventOf(open(planned), planned.event, planned.metadata)] as const,
+    );
+    transaction.foldAhead(events, "write");
+  }
 
   const ids = new Map(
     roots.map((planned) => [planned, transaction.append(open(planned), planned.event, planned.metadata)]),

@@ -1,8 +1,10 @@
 /** Works out all that some events imply. It changes nothing, so every implication sees the state before the request. */
-import type { Address, CompiledModule, Emission, Event, Implied, State } from "../contract.js";
+
+import type { Address, CompiledModule, Emission, Event, Implied, State, StepRunner } from "../contract.js";
 import { isJsonObject, type NewEvent, type NewMetadata, validateEvents } from "../engine/envelope.js";
 import { aggregateOf, normaliseId } from "../engine/ids.js";
 import { isHandlerFailure } from "../engine/replay.js";
+import { mapWaiting } from "../engine/waiting.js";
 import { ApiError, quote } from "../errors.js";
 
 const MAX_DEPTH = 5;
@@ -42,6 +44,7 @@ export interface Cascade {
 }
 
 export interface Aggregates {
+  readonly steps?: StepRunner | undefined;
   /** Makes sure that `before` can answer for these. */
   open(places: readonly Place[]): void;
   /** The aggregate's state before the request, and the event as it will be stored. */
@@ -109,7 +112,7 @@ export function planCascade(module: CompiledModule, roots: readonly Planned[], a
     const metadata = { actor, implied_by: origin, ...(saga !== undefined && { saga }) };
     let current: Implied | undefined;
     try {
-      return implies(state, event).flatMap((implied) => {
+      return implies(state, event, aggregates.steps).flatMap((implied) => {
         current = implied;
         const { aggregate_type, event_type, data, delayMs, cancelOn = [] } = implied;
         const resolved = (address: Address): Address & { id: string } => ({
@@ -151,9 +154,9 @@ export function planCascade(module: CompiledModule, roots: readonly Planned[], a
   let level = roots.map((planned) => ({ planned, budget: { left: MAX_PER_EVENT } }));
   for (let depth = 1; level.length > 0; depth++) {
     aggregates.open(level.map(({ planned }) => planned));
-    level = level.flatMap(({ planned, budget }) =>
+    level = mapWaiting(level, ({ planned, budget }) =>
       impliedBy(planned, depth, budget).map((next) => ({ planned: next, budget })),
-    );
+    ).flat();
   }
   return cascade;
 }

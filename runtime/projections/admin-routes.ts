@@ -1,10 +1,12 @@
 /** Deploying, listing and deleting projections. */
+
 import { instanceFor } from "../admin/access.js";
 import { checkChoice, Fields } from "../admin/fields.js";
 import { noSpec } from "../admin/operations.js";
 import type { ApiRoute } from "../admin/route.js";
 import { type Deployed, refuseBreaking } from "../control/deploy.js";
 import type { Deployment, Site } from "../control/deployments.js";
+import { linksIn, withLinks } from "../custom/links.js";
 import { isJsonObject } from "../engine/envelope.js";
 import { ENVIRONMENT_NAMES } from "../engine/environment.js";
 import { ApiError, quote } from "../errors.js";
@@ -47,7 +49,8 @@ export function projectionAdminRoutes(services: Services): ApiRoute[] {
       const before = deployment.projections ?? {};
       if (definition === undefined && !Object.hasOwn(before, name)) throw noProjection(name);
       const projections: Definitions = JSON.parse(JSON.stringify({ ...before, [name]: definition }));
-      const { module, diagnostics } = await compileWith(compiler, source, projections);
+      const { module: compiled, diagnostics } = await compileWith(compiler, source, projections);
+      const module = withLinks(compiled, linksIn((await registry.deployments.module(site)) ?? ""));
       const [old, next] = [before, projections].map((each) => JSON.parse(withDefinitions(source, each)));
       const changes = compiler?.diff(old, next) ?? [];
       refuseBreaking(changes, 'Name the id in the spec\'s "singletons" first.');

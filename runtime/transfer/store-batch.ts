@@ -23,6 +23,11 @@ export async function storeBatch(
   const after = await space.position();
   function body(transaction: Transaction): void {
     const opened = new Map(streams.map((stream) => [stream, transaction.open(...splitStream(stream))]));
+    if (module.host)
+      transaction.foldAhead(
+        batch.map(({ event }) => [opened.get(event.key) as Opened, event]),
+        "import",
+      );
     for (const incoming of batch) {
       const stream = incoming.event.key;
       const aggregate = opened.get(stream) as Opened;

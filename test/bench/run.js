@@ -1,4 +1,5 @@
 // `npm run bench` runs them all, and `npm run bench -- reducers` just that one.
+
 import { execFileSync } from "node:child_process";
 import { cpus } from "node:os";
 import { fileURLToPath } from "node:url";
@@ -9,9 +10,10 @@ import { CLI, scratch } from "./processes.js";
 import { projections } from "./projections.js";
 import { redis } from "./redis.js";
 import { reducers } from "./reducers.js";
+import { wasm } from "./wasm.js";
 import { SHOP_FILE } from "./workload.js";
 
-const benchmarks = { compile, reducers, sqlite, redis, admin, projections };
+const benchmarks = { compile, reducers, sqlite, redis, admin, projections, wasm };
 const chosen = process.argv.length > 2 ? process.argv.slice(2) : Object.keys(benchmarks);
 if (!chosen.every((name) => Object.hasOwn(benchmarks, name))) {
   console.error(`The benchmarks are: ${Object.keys(benchmarks).join(", ")}`);

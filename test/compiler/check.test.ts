@@ -127,13 +127,6 @@ test.each(["_private", "$x", "a/b", "a:b", "api", "", "..", "a\nb"])("%j cannot 
   expect(codesOf(specOf({ [name]: { events: {} } }))).toEqual(["invalid_name"]);
 });
 
-test.each([["wasm", thingSpec({ a: { schema: {}, handler: { wasm: "a.wasm" } } })]])(
-  "%s is refused by name",
-  (name, spec) => {
-    expect(diagnosed(spec)).toMatchObject([{ code: "not_supported", marked: `"${name}"` }]);
-  },
-);
-
 test("an empty section asks for nothing", () => {
   expect(
     codesOf({ ...specOf({}), projections: {}, geo_types: {}, modules: {}, singletons: [], target_types: [] }),

@@ -1,7 +1,9 @@
 // `npx vitest run samples -u` writes the expected outputs and docs/diagnostics.md anew.
+
 import { readdirSync, readFileSync } from "node:fs";
 import { join } from "node:path";
 import { expect, test } from "vitest";
+import { BlobFiles } from "../../cli/blob-files.js";
 import { catalogue } from "../../compiler/diagnostics/catalogue.js";
 import { formatDiagnostics, validate } from "../../compiler/index.js";
 import { projectRoot } from "../harness/scratch.js";
@@ -9,9 +11,11 @@ import { projectRoot } from "../harness/scratch.js";
 const folder = join(projectRoot, "test/samples");
 const codes = Object.keys(catalogue);
 
+const optionsFor = (code) => ({ readBlob: new BlobFiles(join(folder, code, "spec.json")).read });
+
 function diagnose(code) {
   const source = readFileSync(join(folder, code, "spec.json"));
-  const { diagnostics } = validate(source);
+  const { diagnostics } = validate(source, optionsFor(code));
   return { source, diagnostics, output: formatDiagnostics(diagnostics, "spec.json", source) };
 }
 
@@ -23,8 +27,11 @@ test.each(codes)("the sample of %s gives that diagnostic and no other", async (c
   const { source, diagnostics, output } = diagnose(code);
   expect(diagnostics).toMatchObject([{ code }]);
   await expect(output).toMatchFileSnapshot(join(folder, code, "expected.txt"));
-  expect(validate(source).ok).toBe(catalogue[code].severity === "warning");
-  expect(validate(source, { strict: true })).toMatchObject({ ok: false, diagnostics: [{ code, severity: "error" }] });
+  expect(validate(source, optionsFor(code)).ok).toBe(catalogue[code].severity === "warning");
+  expect(validate(source, { ...optionsFor(code), strict: true })).toMatchObject({
+    ok: false,
+    diagnostics: [{ code, severity: "error" }],
+  });
 });
 
 const INTRODUCTION = `# Diagnostics

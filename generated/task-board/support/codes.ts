@@ -38,6 +38,8 @@ export type ApiCode =
   | "rate_limited"
   | "replay_failed"
   | "projection_failed"
+  | "wasm_failed"
+  | "container_failed"
   | "internal_error"
   | "unavailable"
   | "outcome_unknown";

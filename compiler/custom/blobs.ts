@@ -1,0 +1,36 @@
+/** The files that a spec names, where the caller has them at hand. */
+import { parseBlobReference } from "../../runtime/contract.js";
+import { checkExports, compileWasm, WasmFault } from "../../runtime/wasm-contract.js";
+import type { Reporter } from "../diagnostics/reporter.js";
+import { quote } from "../diagnostics/wording.js";
+import type { Spec } from "../ir.js";
+import { leavesOf } from "../reactions/ir.js";
+import type { Custom } from "./check.js";
+
+export type ReadBlob = (name: string) => Uint8Array | undefined;
+
+export const customsOf = ({ aggregates }: Spec): Custom[] =>
+  aggregates
+    .flatMap(({ events }) => events)
+    .flatMap(({ wasm, reactions }) => [
+      ...(wasm ? [wasm] : []),
+      ...leavesOf(reactions).filter((each) => "step" in each),
+    ]);
+
+/** Reads and checks them. A pinned version is never a file: only a server knows it. */
+export function readBlobs(spec: Spec, read: ReadBlob, reporter: Reporter): Map<string, Uint8Array> {
+  const blobs = new Map<string, Uint8Array>();
+  for (const { step, span } of customsOf(spec)) {
+    if (!("blob" in step) || parseBlobReference(step.blob)?.version !== undefined) continue;
+    const bytes = blobs.get(step.blob) ?? read(step.blob);
+    if (!bytes) continue;
+    blobs.set(step.blob, bytes);
+    try {
+      if (step.kind === "wasm") checkExports(compileWasm(bytes), step.entrypoint);
+    } catch (error) {
+      if (!(error instanceof WasmFault)) throw error;
+      reporter.report(span, "invalid_wasm", `${quote(step.blob)} ${error.message}`, error.hint);
+    }
+  }
+  return blobs;
+}

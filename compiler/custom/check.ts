@@ -1,0 +1,111 @@
+/** WASM modules and containers, as a spec names them. */
+import {
+  BLOB_NAME_FORM,
+  CONTAINER_RUNTIMES,
+  type CustomStep,
+  parseBlobReference,
+  type WasmStep,
+} from "../../runtime/contract.js";
+import { Members, readChoice, readText } from "../check/reader.js";
+import type { Reporter } from "../diagnostics/reporter.js";
+import { quote } from "../diagnostics/wording.js";
+import type { Span } from "../ir.js";
+import type { Node } from "../parse/document.js";
+
+export interface Custom<Step extends CustomStep = CustomStep> {
+  readonly step: Step;
+  /** Of its blob's or its image's name. */
+  readonly span: Span;
+}
+
+export const CUSTOM_KEYS = ["wasm", "binary_container", "runtime_container"] as const;
+const MODES = ["emit", "transform"] as const;
+export type Mode = (typeof MODES)[number];
+
+const TIMEOUTS = { wasm: { usual: 100, most: 10_000 }, container: { usual: 10_000, most: 60_000 } };
+
+function readTimeout(node: Node | undefined, { usual, most }: typeof TIMEOUTS.wasm, reporter: Reporter): number {
+  const ms = node?.kind === "scalar" && Number.isInteger(node.value) ? Number(node.value) : 0;
+  if (node && (ms < 1 || ms > most))
+    reporter.report(
+      node.span,
+      "invalid_duration",
+      `"timeout_ms" must be a whole number from 1 to ${most}`,
+      `Leave it out for ${usual}.`,
+    );
+  return ms || usual;
+}
+
+function readBlob(node: Node | undefined, reporter: Reporter): string | undefined {
+  const text = readText(reporter, node, "a blob's name");
+  if (!node || text === undefined || parseBlobReference(text)) return text;
+  const hint = `It is ${BLOB_NAME_FORM}, and ":v2" pins a version.`;
+  return reporter.report(node.span, "invalid_name", `${quote(text)} cannot name a blob`, hint);
+}
+
+function lowerWasm(
+  node: Node,
+  entrypoint: string,
+  hasMode: boolean,
+  reporter: Reporter,
+): (Custom<WasmStep> & { mode: Node | undefined }) | undefined {
+  const keys = ["blob_name", "entrypoint", "timeout_ms", ...(hasMode ? (["mode"] as const) : [])] as const;
+  const members = node.kind === "scalar" ? undefined : Members.read(reporter, node, '"wasm"', keys);
+  const name = node.kind === "scalar" ? node : members?.require("blob_name");
+  const blob = readBlob(name, reporter);
+  const rest = {
+    entrypoint: members?.text("entrypoint") ?? entrypoint,
+    timeoutMs: readTimeout(members?.get("timeout_ms"), TIMEOUTS.wasm, reporter),
+  };
+  return name && blob !== undefined
+    ? { step: { kind: "wasm", blob, ...rest }, span: name.span, mode: members?.get("mode") }
+    : undefined;
+}
+
+export function lowerWasmHandler(node: Node, reporter: Reporter): Custom<WasmStep> | undefined {
+  const wasm = Members.read(reporter, node, "a WASM handler", ["wasm"])?.get("wasm");
+  return wasm && lowerWasm(wasm, "apply_handler", false, reporter);
+}
+
+function lowerContainer(
+  kind: string,
+  node: Node,
+  reporter: Reporter,
+): (Custom & { mode: Node | undefined }) | undefined {
+  const own = kind === "binary_container" ? (["image"] as const) : (["runtime", "entrypoint", "blob_name"] as const);
+  const members = Members.read(reporter, node, quote(kind), [...own, "mode", "timeout_ms"]);
+  if (!members) return undefined;
+  const [mode, timeoutMs] = [members.get("mode"), readTimeout(members.get("timeout_ms"), TIMEOUTS.container, reporter)];
+  const name = members.require(kind === "binary_container" ? "image" : "blob_name");
+  if (kind === "binary_container") {
+    const image = readText(reporter, name, '"image"');
+    return name && image !== undefined ? { step: { kind, image, timeoutMs }, span: name.span, mode } : undefined;
+  }
+  const runtime = readChoice(reporter, members.require("runtime"), '"runtime"', CONTAINER_RUNTIMES);
+  const [entrypoint, blob] = [
+    readText(reporter, members.require("entrypoint"), '"entrypoint"'),
+    readBlob(name, reporter),
+  ];
+  if (!name || !runtime || entrypoint === undefined || blob === undefined) return undefined;
+  return { step: { kind: "runtime_container", runtime, entrypoint, blob, timeoutMs }, span: name.span, mode };
+}
+
+export function lowerCustom(
+  key: string,
+  node: Node,
+  inPipeline: boolean,
+  reporter: Reporter,
+): (Custom & { mode: Mode }) | undefined {
+  const custom =
+    key === "wasm" ? lowerWasm(node, "compute_implications", true, reporter) : lowerContainer(key, node, reporter);
+  if (!custom) return undefined;
+  const mode = readChoice(reporter, custom.mode, '"mode"', MODES) ?? "emit";
+  if (custom.mode && mode === "transform" && !inPipeline)
+    reporter.report(
+      custom.mode.span,
+      "conflicting_keys",
+      "nothing reads what this transform gives",
+      'Put it into a "pipeline", before a step that emits.',
+    );
+  return { ...custom, mode };
+}
