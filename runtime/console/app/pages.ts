@@ -1,5 +1,6 @@
 import type { FunctionComponent } from "preact";
 import { Aggregates } from "./pages/aggregates.js";
+import { Anchors } from "./pages/anchors.js";
 import { Checkpoints } from "./pages/checkpoints.js";
 import { Deliveries } from "./pages/deliveries.js";
 import { Home } from "./pages/home.js";
@@ -36,5 +37,6 @@ export const SECTIONS: Readonly<Record<string, readonly PageEntry[]>> = {
     { path: "spec", label: "Spec", icon: "code", Component: SpecPage, worksWithoutSpec: true },
     { path: "keys", label: "API keys", icon: "key", Component: Keys, worksWithoutSpec: true },
   ],
-  Storage: [{ path: "checkpoints", label: "Checkpoints", icon: "flag", Component: Checkpoints }],
+  History: [{ path: "checkpoints", label: "Checkpoints", icon: "flag", Component: Checkpoints },
+{ path: "anchors", label: "Anchors", icon: "shield", Component: Anchors }],
 };

@@ -3,10 +3,11 @@ import { unless, url } from "../api.js";
 import { type AggregateState, aggregatePath, splitKey } from "../events.js";
 import { number, preview } from "../format.js";
 import { useLoad } from "../load.js";
-import { go, useRoute, withQuery } from "../route.js";
+import { go, useRoute } from "../route.js";
 import { useSite } from "../site.js";
 import { Card, Empty, Loaded, Page, Tabs } from "../ui/page.js";
-import { PAGE_SIZE, Pager, Table } from "../ui/table.js";
+import { PAGE_SIZE, Table } from "../ui/table.js";
+import { CursorPager, useCursor } from "../ui/trail.js";
 import { Time } from "../ui/values.js";
 import { Aggregate } from "./aggregate.js";
 
@@ -34,9 +35,7 @@ function Find({ type }: { type: string }): VNode {
 
 function List({ type }: { type: string }): VNode {
   const { data, href } = useSite();
-  // The cursors of the pages so far, since the API goes forward only.
-  const trail = useRoute().query.getAll("after");
-  const cursor = trail.at(-1);
+  const cursor = useCursor();
   const path = url`/${type}?limit=${PAGE_SIZE}` + (cursor ? url`&cursor=${cursor}` : "");
   const loading = useLoad(async (): Promise<Listed> => {
     const resolved = await data.get<Listed>(`${path}&resolve`).catch(unless("replay_failed"));
@@ -45,7 +44,6 @@ function List({ type }: { type: string }): VNode {
     const plain = await data.get<{ data: string[]; cursor?: string }>(path);
     return { ...plain, data: plain.data.map((id) => ({ id })) };
   }, [path]);
-  const turnTo = (cursors: string[]) => (): void => go(withQuery(cursors.map((each) => ["after", each])));
   const write = (
     <a class="button" href={href(url`/write?type=${type}`)}>
       Write an event
@@ -83,11 +81,7 @@ function List({ type }: { type: string }): VNode {
               </Empty>
             }
           />
-          <Pager
-            label={`Page ${trail.length + 1}`}
-            previous={trail.length > 0 && turnTo(trail.slice(0, -1))}
-            next={next !== undefined && turnTo([...trail, next])}
-          />
+          <CursorPager next={next} />
         </>
       )}
     </Loaded>

@@ -19,12 +19,12 @@ function Charts({ minutes }: { minutes: readonly Minute[] }): VNode {
         figure={number(total("writes"))}
         caption="in the last hour"
         minutes={minutes}
-        series={[{ label: "a minute", tone: "accent", of: ({ writes }) => writes }]}
+        series={[{ label: "per minute", tone: "accent", of: ({ writes }) => writes }]}
       />
       <Chart
         title="Errors"
         figure={number(total("refused") + total("failed"))}
-        caption={`${number(total("failed"))} of them the server's`}
+        caption={total("failed") > 0 ? `with ${count(total("failed"), "server failure")}` : "and no server failure"}
         minutes={minutes}
         series={[
           { label: "all", tone: "warn", of: ({ refused, failed }) => refused + failed },
@@ -34,9 +34,9 @@ function Charts({ minutes }: { minutes: readonly Minute[] }): VNode {
       <Chart
         title="Write latency"
         figure={latest ? `${latest.write_p50_ms} ms` : "–"}
-        caption={latest ? "latest median" : "no writes to time"}
+        caption={latest ? "latest median" : "no writes yet"}
         minutes={minutes}
-        unit=" ms"
+        unit=" ms" isLogarithmic
         series={[
           { label: "p99", tone: "soft", of: ({ write_p99_ms }) => write_p99_ms },
           { label: "median", tone: "accent", of: ({ write_p50_ms }) => write_p50_ms },

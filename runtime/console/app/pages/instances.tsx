@@ -19,7 +19,8 @@ interface Summary {
 }
 
 function describe({ spec_version, usage }: Summary): string {
-  return spec_version === null ? "No spec yet" : `${count(usage.events, "event")} · ${bytes(usage.storage_bytes)}`;
+  if (spec_version === null) return "No spec yet";
+  return usage.events === 0 ? "No events yet" : `${count(usage.events, "event")} · ${bytes(usage.storage_bytes)}`;
 }
 
 function Environments({ instance }: { instance: string }): VNode {

@@ -4,7 +4,7 @@ import { words } from "../format.js";
 import { useLoad } from "../load.js";
 import { useSite } from "../site.js";
 import { Action } from "../ui/action.js";
-import { closeDialog, showDialog } from "../ui/dialog.js";
+import { tell } from "../ui/dialog.js";
 import { bodyOf, Field } from "../ui/form.js";
 import { Card, Empty, Loaded, Page } from "../ui/page.js";
 import { type Column, Table } from "../ui/table.js";
@@ -23,19 +23,10 @@ interface Key {
 function reveal({ key }: { key: string }): void {
   // A page that is served over plain HTTP has no clipboard.
   const copy = isSecureContext && <Action label="Copy" run={() => navigator.clipboard.writeText(key)} done="Copied" />;
-  void showDialog(
-    "Copy your key now",
-    <div class="stack">
-      <p>Only its hash is stored, so it cannot be shown again.</p>
-      <input class="mono" aria-label="API key" readOnly value={key} onFocus={(event) => event.currentTarget.select()} />
-      <div class="actions">
-        {copy}
-        <button type="button" class="primary" onClick={closeDialog}>
-          Done
-        </button>
-      </div>
-    </div>,
-  );
+  tell("Copy your key now", <>
+<p>Only its hash is stored, so it cannot be shown again.</p>
+<input class="mono" aria-label="API key" readOnly value={key} onFocus={(event) => event.currentTarget.select()} />
+</>, copy);
 }
 
 function Create(): VNode {

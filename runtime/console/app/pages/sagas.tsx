@@ -80,7 +80,7 @@ function OneSaga({ id }: { id: string }): VNode {
                 empty={<Empty title="It has no steps" />}
                 columns={[
                   { title: "Step", cell: ({ name }) => <span class="name">{name}</span> },
-                  { title: "Status", cell: ({ status }) => <Status of={status} /> },
+                  { title: "Status", cell: ({ status }) => <Status of={status === "pending" ? "not_run" : status} /> },
                   { title: "Since", cell: (step) => <Time at={step.completed_at ?? step.waiting_since} exact /> },
                   { title: "Error", kind: "wide", cell: ({ error }) => <span class="wrap">{error?.detail}</span> },
                 ]}

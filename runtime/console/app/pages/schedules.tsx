@@ -56,7 +56,7 @@ function Detail({ scheduled_id, implied_by, created_at, fire_at, cancel_on, last
           Id: <code>{scheduled_id}</code>,
           Due: <Time at={fire_at} exact />,
           "Scheduled by": <EventLink type={implied_by.event_type} to={implied_by.key} spot={cause} />,
-          "Canceled by": cancellers.length > 0 ? cancellers : undefined,
+          "Cancels on": cancellers.length > 0 ? cancellers : undefined,
           "Last error": last_error,
         }}
       />

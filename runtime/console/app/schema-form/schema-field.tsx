@@ -45,7 +45,7 @@ function Single({ label, slot, draft, onChange }: Props): VNode {
     <Field
       label={label}
       name={slot.path}
-      note={[type, !slot.isRequired && "optional"].filter(Boolean).join(", ")}
+      note={[type !== label && type, !slot.isRequired && "optional"].filter(Boolean).join(", ")}
       hint={hint}
     >
       {controlOf}

@@ -1,6 +1,6 @@
 /** Edit or pick a file, see what a dry run says of it, and then deploy. Specs and projections go the same way. */
 import type { ComponentChildren, VNode } from "preact";
-import { useRef, useState } from "preact/hooks";
+import { useEffect, useRef, useState } from "preact/hooks";
 import type { SpecChange } from "../../../contract.js";
 import { asFailure, type Diagnostic, type Failure } from "../api.js";
 import { go } from "../route.js";
@@ -49,6 +49,11 @@ export function Upload({ member, path, current, initial, name, children, onFile 
   const editor = useRef<HTMLTextAreaElement>(null);
   // Only what has been reviewed can be deployed.
   const review = last?.text === text && last.name === name ? last : undefined;
+  const layout = useRef<HTMLDivElement>(null);
+  // In a narrow window the findings are below the editor.
+  useEffect(() => {
+    if (last) layout.current?.lastElementChild?.scrollIntoView({ block: "nearest" });
+  }, [last]);
   const send = (source: Source, query: string, force?: boolean): Promise<Verdict> =>
     admin.post(path + query, source.body(member, { environment, name, force }));
 
@@ -138,7 +143,7 @@ export function Upload({ member, path, current, initial, name, children, onFile 
     </label>
   );
   return (
-    <div class="split upload">
+    <div ref={layout} class="split upload">
       <Card title="Source" actions={picker}>
         <Form submit="Review" run={check}>
           {children}

@@ -17,6 +17,8 @@ interface ChartProps {
   /** Each is drawn in front of the one before, from the same base. */
   readonly series: readonly Series[];
   readonly unit?: string;
+  /** So that one spike does not flatten the rest. */
+  readonly isLogarithmic?: boolean;
 }
 
 /** The least of 1, 2, 5, 10, 20 and so on that is at least this. */
@@ -27,9 +29,10 @@ function roundUp(value: number): number {
 
 const clock = ({ at }: Minute): string => new Date(at * 1000).toLocaleTimeString(undefined, { timeStyle: "short" });
 
-export function Chart({ title, figure, caption, minutes, series, unit = "" }: ChartProps): VNode {
+export function Chart({ title, figure, caption, minutes, series, unit = "", isLogarithmic }: ChartProps): VNode {
   const [pointed, setPointed] = useState<number>();
   const top = roundUp(Math.max(1, ...series.flatMap(({ of }) => minutes.map((minute) => of(minute) ?? 0))));
+  const scale = isLogarithmic ? Math.log1p : Number;
   const chosen = minutes[pointed ?? -1];
   return (
     <section class="card chart" aria-label={title}>
@@ -38,12 +41,12 @@ export function Chart({ title, figure, caption, minutes, series, unit = "" }: Ch
         <strong>{figure}</strong> {caption}
       </p>
       <div class="plot" role="img" aria-label={`${title} by the minute`} onPointerLeave={() => setPointed(undefined)}>
-        <small>{number(top) + unit}</small>
+        <small>{isLogarithmic && "log scale to "}{number(top) + unit}</small>
         {minutes.map((minute, index) => (
           <div key={minute.at} onPointerEnter={() => setPointed(index)}>
             {series.map(({ label, tone, of }) => {
               const value = of(minute);
-              return value ? <i key={label} class={tone} style={{ height: `${(value / top) * 100}%` }} /> : null;
+              return value ? <i key={label} class={tone} style={{ height: `${(scale(value) / scale(top)) * 100}%` }} /> : null;
             })}
           </div>
         ))}

@@ -52,3 +52,17 @@ export function Dialogs(): VNode {
     </dialog>
   );
 }
+
+/** A dialog that only has something to say. */
+export function tell(title: string, content: ComponentChildren, buttons?: ComponentChildren): void {
+  void showDialog(
+    title,
+    <div class="stack">
+      {content}
+      <div class="actions">
+        {buttons}
+        <button type="button" class="primary" onClick={closeDialog}>Done</button>
+      </div>
+    </div>,
+  );
+}
