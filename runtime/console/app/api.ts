@@ -59,15 +59,12 @@ export class Api {
     return (await this.get<{ data: Item[] }>(path)).data;
   }
 
-  async post<Answer>(path: string, body: object | string = {}, headers: Record<string, string> = {}): Promise<Answer> {
-    const response =
-      body instanceof FormData
-        ? await this.#send("POST", path, body)
-        : await this.#send("POST", path, typeof body === "string" ? body : JSON.stringify(body), {
-            ...headers,
-            "content-type": "application/json",
-          });
-    return response.json();
+  async post<Answer>(path: string, body: object | string = {}, headers?: Record<string, string>): Promise<Answer> {
+    return (await this.#send("POST", path, body, headers)).json();
+  }
+
+  async put(path: string, body: object): Promise<void> {
+    await this.#send("PUT", path, body);
   }
 
   async delete(path: string): Promise<void> {
@@ -78,12 +75,22 @@ export class Api {
     saveFile(name, await (await this.#send("GET", path)).blob());
   }
 
-  async #send(method: string, path: string, body?: BodyInit, headers?: Record<string, string>): Promise<Response> {
+  async #send(
+    method: string,
+    path: string,
+    body?: object | string,
+    headers?: Record<string, string>,
+  ): Promise<Response> {
     const token = session.value?.token;
+    const isFile = body instanceof FormData || body instanceof Blob;
     const response = await fetch(this.#base + path, {
       method,
-      body,
-      headers: { ...headers, ...(token && { authorization: `Bearer ${token}` }) },
+      body: isFile || typeof body === "string" ? body : JSON.stringify(body),
+      headers: {
+        ...headers,
+        ...(body !== undefined && !isFile && { "content-type": "application/json" }),
+        ...(token && { authorization: `Bearer ${token}` }),
+      },
     }).catch(() => {
       throw new Failure({ error: "The server cannot be reached." });
     });

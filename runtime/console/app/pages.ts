@@ -37,6 +37,8 @@ export const SECTIONS: Readonly<Record<string, readonly PageEntry[]>> = {
     { path: "spec", label: "Spec", icon: "code", Component: SpecPage, worksWithoutSpec: true },
     { path: "keys", label: "API keys", icon: "key", Component: Keys, worksWithoutSpec: true },
   ],
-  History: [{ path: "checkpoints", label: "Checkpoints", icon: "flag", Component: Checkpoints },
-{ path: "anchors", label: "Anchors", icon: "shield", Component: Anchors }],
+  History: [
+    { path: "checkpoints", label: "Checkpoints", icon: "flag", Component: Checkpoints },
+    { path: "anchors", label: "Anchors", icon: "shield", Component: Anchors },
+  ],
 };

@@ -5,7 +5,7 @@ import { url } from "../api.js";
 import { count, number, words } from "../format.js";
 import { useLoad } from "../load.js";
 import { useSite } from "../site.js";
-import { Action } from "../ui/action.js";
+import { Action, Delete } from "../ui/action.js";
 import { tell } from "../ui/dialog.js";
 import { Card, Empty, Loaded, Notice, Page } from "../ui/page.js";
 import { type Column, PAGE_SIZE, Table } from "../ui/table.js";
@@ -27,11 +27,10 @@ function Actions({ id }: { id: string }): VNode {
   return (
     <>
       <Action label="Verify" run={() => ops.get<Verdict>(url`/root-anchors/${id}/verify`)} done={showVerdict} />
-      <Action
-        label="Delete"
-        question={{ title: "Delete this anchor?", text: "History can no longer be checked against it here. This cannot be undone.", submit: "Delete anchor", isDangerous: true }}
+      <Delete
+        noun="anchor"
+        text="History can no longer be checked against it here."
         run={() => ops.delete(url`/root-anchors/${id}`)}
-        done="The anchor is deleted"
       />
     </>
   );
@@ -48,11 +47,24 @@ const COLUMNS: Column<Anchor>[] = [
 export function Anchors(): VNode {
   const { ops } = useSite();
   const before = useCursor();
-  const loading = useLoad(() => ops.list<Anchor>(`/root-anchors?limit=${PAGE_SIZE + 1}${before ? url`&before=${before}` : ""}`), [before]);
-  const create = <Action label="New anchor" icon="plus" isPrimary run={() => ops.post("/root-anchors")} done="The anchor is made" />;
-  const empty = <Empty icon="shield" title="No anchors yet">Make one, and keep its root somewhere that this server cannot change.</Empty>;
+  const loading = useLoad(
+    () => ops.list<Anchor>(`/root-anchors?limit=${PAGE_SIZE + 1}${before ? url`&before=${before}` : ""}`),
+    [before],
+  );
+  const create = (
+    <Action label="New anchor" icon="plus" isPrimary run={() => ops.post("/root-anchors")} done="The anchor is made" />
+  );
+  const empty = (
+    <Empty icon="shield" title="No anchors yet">
+      Make one, and keep its root somewhere that this server cannot change.
+    </Empty>
+  );
   return (
-    <Page title="Anchors" about="Each is one hash over all history up to its moment, so a later change would show." actions={create}>
+    <Page
+      title="Anchors"
+      about="Each is one hash over all history up to its moment, so a later change would show."
+      actions={create}
+    >
       <Card>
         <Loaded from={loading}>
           {(rows) => (

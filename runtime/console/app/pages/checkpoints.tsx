@@ -4,27 +4,22 @@ import { url } from "../api.js";
 import { number } from "../format.js";
 import { useLoad } from "../load.js";
 import { useSite } from "../site.js";
-import { Action } from "../ui/action.js";
-import { bodyOf, Field, Options } from "../ui/form.js";
-import { Card, Empty, Loaded, Page } from "../ui/page.js";
-import { type Column, Table } from "../ui/table.js";
+import { Action, Delete } from "../ui/action.js";
+import { bodyOf, Input, Options, Select } from "../ui/form.js";
+import { ListCard } from "../ui/list-card.js";
+import { Empty, Page } from "../ui/page.js";
+import type { Column } from "../ui/table.js";
 import { Status, Time } from "../ui/values.js";
 
 function Create(): VNode {
   const { ops, types } = useSite();
   const fields = (
     <>
-      <Field label="Name" name="name" note="optional">
-        {(control) => <input {...control} autocomplete="off" />}
-      </Field>
-      <Field label="Aggregate type" name="aggregate_type">
-        {(control) => (
-          <select {...control}>
-            <option value="">All types</option>
-            <Options of={types.keys()} />
-          </select>
-        )}
-      </Field>
+      <Input label="Name" name="name" isOptional />
+      <Select label="Aggregate type" name="aggregate_type">
+        <option value="">All types</option>
+        <Options of={types.keys()} />
+      </Select>
     </>
   );
   return (
@@ -53,16 +48,10 @@ function Actions({ id }: { id: string }): VNode {
         run={() => ops.post(url`/checkpoints/${id}/restore`)}
         done="The checkpoint is restored"
       />
-      <Action
-        label="Delete"
-        question={{
-          title: "Delete this checkpoint?",
-          text: "Its saved states are deleted for good. No event is removed.",
-          submit: "Delete checkpoint",
-          isDangerous: true,
-        }}
+      <Delete
+        noun="checkpoint"
+        text="Its saved states are deleted, and no event is."
         run={() => ops.delete(url`/checkpoints/${id}`)}
-        done="The checkpoint is deleted"
       />
     </>
   );
@@ -91,11 +80,7 @@ export function Checkpoints(): VNode {
       about="Saved states, so that an aggregate need not be replayed from its first event."
       actions={<Create />}
     >
-      <Card>
-        <Loaded from={loading}>
-          {(rows) => <Table rows={rows} columns={COLUMNS} idOf={({ id }) => id} empty={empty} />}
-        </Loaded>
-      </Card>
+      <ListCard from={loading} columns={COLUMNS} idOf={({ id }) => id} empty={empty} />
     </Page>
   );
 }

@@ -36,7 +36,8 @@ function Charts({ minutes }: { minutes: readonly Minute[] }): VNode {
         figure={latest ? `${latest.write_p50_ms} ms` : "–"}
         caption={latest ? "latest median" : "no writes yet"}
         minutes={minutes}
-        unit=" ms" isLogarithmic
+        unit=" ms"
+        isLogarithmic
         series={[
           { label: "p99", tone: "soft", of: ({ write_p99_ms }) => write_p99_ms },
           { label: "median", tone: "accent", of: ({ write_p50_ms }) => write_p50_ms },

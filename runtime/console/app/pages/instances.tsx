@@ -9,9 +9,10 @@ import { ENVIRONMENTS } from "../site.js";
 import { Account, Brand } from "../ui/account.js";
 import { Action } from "../ui/action.js";
 import { Dialogs } from "../ui/dialog.js";
-import { bodyOf, Field } from "../ui/form.js";
-import { Card, Empty, Loaded, Page } from "../ui/page.js";
-import { type Column, Table } from "../ui/table.js";
+import { bodyOf, Input } from "../ui/form.js";
+import { ListCard } from "../ui/list-card.js";
+import { Empty, Page } from "../ui/page.js";
+import type { Column } from "../ui/table.js";
 
 interface Summary {
   readonly spec_version: number | null;
@@ -53,11 +54,7 @@ const Create = (): VNode => (
     question={{
       title: "New instance",
       submit: "Create instance",
-      fields: (
-        <Field label="Name" name="name" hint="Lower-case letters, digits and hyphens. It cannot be changed.">
-          {(control) => <input {...control} required />}
-        </Field>
-      ),
+      fields: <Input label="Name" name="name" hint="Lower-case letters, digits and hyphens. It cannot be changed." />,
     }}
     run={(values) => api.post("/instances", bodyOf(values))}
     done="The instance is ready for a spec"
@@ -83,11 +80,7 @@ export function Instances(): VNode {
           about="Pick an environment. Each has its own spec, keys and events."
           actions={session.value?.role === "platform_admin" && <Create />}
         >
-          <Card>
-            <Loaded from={loading}>
-              {(rows) => <Table rows={rows} columns={COLUMNS} idOf={({ id }) => id} empty={empty} />}
-            </Loaded>
-          </Card>
+          <ListCard from={loading} columns={COLUMNS} idOf={({ id }) => id} empty={empty} />
         </Page>
       </main>
       <Dialogs />

@@ -5,9 +5,10 @@ import { useLoad } from "../load.js";
 import { useSite } from "../site.js";
 import { Action } from "../ui/action.js";
 import { tell } from "../ui/dialog.js";
-import { bodyOf, Field } from "../ui/form.js";
-import { Card, Empty, Loaded, Page } from "../ui/page.js";
-import { type Column, Table } from "../ui/table.js";
+import { bodyOf, Input, Select } from "../ui/form.js";
+import { ListCard } from "../ui/list-card.js";
+import { Empty, Page } from "../ui/page.js";
+import type { Column } from "../ui/table.js";
 import { Status, Time } from "../ui/values.js";
 
 interface Key {
@@ -23,27 +24,25 @@ interface Key {
 function reveal({ key }: { key: string }): void {
   // A page that is served over plain HTTP has no clipboard.
   const copy = isSecureContext && <Action label="Copy" run={() => navigator.clipboard.writeText(key)} done="Copied" />;
-  tell("Copy your key now", <>
-<p>Only its hash is stored, so it cannot be shown again.</p>
-<input class="mono" aria-label="API key" readOnly value={key} onFocus={(event) => event.currentTarget.select()} />
-</>, copy);
+  tell(
+    "Copy your key now",
+    <>
+      <p>Only its hash is stored, so it cannot be shown again.</p>
+      <input class="mono" aria-label="API key" readOnly value={key} onFocus={(event) => event.currentTarget.select()} />
+    </>,
+    copy,
+  );
 }
 
 function Create(): VNode {
   const { admin, environment } = useSite();
   const fields = (
     <>
-      <Field label="Name" name="name" hint="What will use it, such as backend.">
-        {(control) => <input {...control} required autocomplete="off" />}
-      </Field>
-      <Field label="Scope" name="scope">
-        {(control) => (
-          <select {...control}>
-            <option value="read">Read only</option>
-            <option value="write">Read and write</option>
-          </select>
-        )}
-      </Field>
+      <Input label="Name" name="name" hint="What will use it, such as backend." />
+      <Select label="Scope" name="scope">
+        <option value="read">Read only</option>
+        <option value="write">Read and write</option>
+      </Select>
     </>
   );
   return (
@@ -82,14 +81,13 @@ const Actions = ({ id, name }: Key): VNode => (
         title: `Revoke ${name}?`,
         text: "Whatever uses this key will be refused. A revoked key cannot be brought back.",
         fields: (
-          <Field
+          <Input
             label="When"
             name="revoke_at"
-            note="optional"
+            type="datetime-local"
+            isOptional
             hint="In your time zone. Leave it empty to revoke it now."
-          >
-            {(control) => <input {...control} type="datetime-local" />}
-          </Field>
+          />
         ),
         submit: "Revoke key",
         isDangerous: true,
@@ -120,11 +118,7 @@ export function Keys(): VNode {
   );
   return (
     <Page title="API keys" about={`Each opens ${environment}, and no other environment.`} actions={<Create />}>
-      <Card>
-        <Loaded from={loading}>
-          {(rows) => <Table rows={rows} columns={COLUMNS} idOf={({ id }) => id} empty={empty} />}
-        </Loaded>
-      </Card>
+      <ListCard from={loading} columns={COLUMNS} idOf={({ id }) => id} empty={empty} />
     </Page>
   );
 }

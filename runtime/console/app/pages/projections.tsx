@@ -8,7 +8,7 @@ import { useRoute } from "../route.js";
 import { useSite } from "../site.js";
 import { nameIn } from "../spec/source.js";
 import { Upload } from "../spec/upload.js";
-import { Action } from "../ui/action.js";
+import { Action, Delete } from "../ui/action.js";
 import { Field } from "../ui/form.js";
 import { Icon } from "../ui/icon.js";
 import { Json } from "../ui/json.js";
@@ -32,16 +32,10 @@ function Actions({ name, origin }: Projection): VNode {
           <a class="button" href={href(url`/projections/upload?name=${name}`)}>
             Edit
           </a>
-          <Action
-            label="Delete"
-            question={{
-              title: `Delete ${name}?`,
-              text: "Its definition and its rows are deleted for good. No event is removed.",
-              submit: "Delete projection",
-              isDangerous: true,
-            }}
+          <Delete
+            noun="projection"
+            text={`The definition and the rows of ${name} are deleted, and no event is.`}
             run={() => admin.delete(url`/projections/${name}?environment=${environment}`)}
-            done="The projection is deleted"
           />
         </>
       )}

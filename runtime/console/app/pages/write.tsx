@@ -10,7 +10,7 @@ import { SchemaField } from "../schema-form/schema-field.js";
 import { session } from "../session.js";
 import { useSite } from "../site.js";
 import { ask } from "../ui/action.js";
-import { Field, Form, Options } from "../ui/form.js";
+import { Field, Form, Input, Options, Select } from "../ui/form.js";
 import { Card, Page } from "../ui/page.js";
 import { toast } from "../ui/toast.js";
 
@@ -72,29 +72,22 @@ function Parties(): VNode {
   return (
     <Card title="Metadata">
       <div class="body fields">
-        <Field label="Actor type" name="metadata.actor.type">
-          {(control) => (
-            <select {...control}>
-              <Options of={agents.toSorted((a, b) => Number(b === "admin") - Number(a === "admin"))} />
-            </select>
-          )}
-        </Field>
-        <Field label="Actor id" name="metadata.actor.id" hint="Your own, unless you change it.">
-          {(control) => <input {...control} class="mono" defaultValue={session.value?.sub} />}
-        </Field>
+        <Select label="Actor type" name="metadata.actor.type">
+          <Options of={agents.toSorted((a, b) => Number(b === "admin") - Number(a === "admin"))} />
+        </Select>
+        <Input
+          label="Actor id"
+          name="metadata.actor.id"
+          hint="Your own, unless you change it."
+          initial={session.value?.sub}
+        />
         {targets.length > 0 && (
           <>
-            <Field label="Target type" name="metadata.target.type" note="optional">
-              {(control) => (
-                <select {...control}>
-                  <option value="">None</option>
-                  <Options of={targets} />
-                </select>
-              )}
-            </Field>
-            <Field label="Target id" name="metadata.target.id" note="optional">
-              {(control) => <input {...control} class="mono" />}
-            </Field>
+            <Select label="Target type" name="metadata.target.type" note="optional">
+              <option value="">None</option>
+              <Options of={targets} />
+            </Select>
+            <Input label="Target id" name="metadata.target.id" isOptional />
           </>
         )}
       </div>
@@ -109,10 +102,8 @@ export function Write(): VNode {
     names.find((each) => each === query.get(name)) ?? names[0] ?? "";
   const type = among([...types.keys()], "type");
   const { events = {}, id_pattern } = types.get(type) ?? {};
-  const event = among(
-    Object.keys(events).filter((name) => !name.startsWith("_")),
-    "event",
-  );
+  const writable = Object.keys(events).filter((name) => !name.startsWith("_"));
+  const event = among(writable, "event");
   const [id, setId] = useState(query.get("id") ?? "");
   // A second try after a lost answer must not write a second event.
   const [idempotencyKey] = useState(() => uuid());
@@ -164,7 +155,7 @@ export function Write(): VNode {
                     value={event}
                     onInput={({ currentTarget }) => replace(withQuery({ type, event: currentTarget.value }))}
                   >
-                    <Options of={Object.keys(events).filter((name) => !name.startsWith("_"))} />
+                    <Options of={writable} />
                   </select>
                 )}
               </Field>

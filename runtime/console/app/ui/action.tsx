@@ -81,3 +81,18 @@ export function Action<Answer>({ label, icon, isPrimary, question, run, done }: 
     </button>
   );
 }
+
+/** `text` says what is lost. */
+export const Delete = ({ noun, text, run }: { noun: string; text: string; run(): Promise<unknown> }): VNode => (
+  <Action
+    label="Delete"
+    question={{
+      title: `Delete this ${noun}?`,
+      text: `${text} This cannot be undone.`,
+      submit: `Delete ${noun}`,
+      isDangerous: true,
+    }}
+    run={run}
+    done={`The ${noun} is deleted`}
+  />
+);

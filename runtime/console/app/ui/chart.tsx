@@ -41,12 +41,17 @@ export function Chart({ title, figure, caption, minutes, series, unit = "", isLo
         <strong>{figure}</strong> {caption}
       </p>
       <div class="plot" role="img" aria-label={`${title} by the minute`} onPointerLeave={() => setPointed(undefined)}>
-        <small>{isLogarithmic && "log scale to "}{number(top) + unit}</small>
+        <small>
+          {isLogarithmic && "log scale to "}
+          {number(top) + unit}
+        </small>
         {minutes.map((minute, index) => (
           <div key={minute.at} onPointerEnter={() => setPointed(index)}>
             {series.map(({ label, tone, of }) => {
               const value = of(minute);
-              return value ? <i key={label} class={tone} style={{ height: `${(scale(value) / scale(top)) * 100}%` }} /> : null;
+              return value ? (
+                <i key={label} class={tone} style={{ height: `${(scale(value) / scale(top)) * 100}%` }} />
+              ) : null;
             })}
           </div>
         ))}

@@ -61,7 +61,9 @@ export function tell(title: string, content: ComponentChildren, buttons?: Compon
       {content}
       <div class="actions">
         {buttons}
-        <button type="button" class="primary" onClick={closeDialog}>Done</button>
+        <button type="button" class="primary" onClick={closeDialog}>
+          Done
+        </button>
       </div>
     </div>,
   );

@@ -97,3 +97,42 @@ export const Options = ({ of }: { of: Iterable<string> }): VNode => (
 /** A form's fields as a request's body. Empty ones are left out. */
 export const bodyOf = (values: FormData): Record<string, unknown> =>
   Object.fromEntries([...values].filter(([, value]) => value !== ""));
+
+interface InputProps extends Omit<FieldProps, "children" | "note"> {
+  readonly type?: "text" | "number" | "password" | "datetime-local" | "file";
+  readonly isOptional?: boolean;
+  readonly initial?: string;
+}
+
+/** A field whose value is read when the form is sent. */
+export const Input = ({ type, isOptional, initial, ...field }: InputProps): VNode => (
+  <Field {...field} note={isOptional ? "optional" : undefined}>
+    {(control) => (
+      <input {...control} type={type as "text"} required={!isOptional} defaultValue={initial} autocomplete="off" />
+    )}
+  </Field>
+);
+
+export const Select = ({
+  children,
+  ...field
+}: Omit<FieldProps, "children"> & { children: ComponentChildren }): VNode => (
+  <Field {...field}>{(control) => <select {...control}>{children}</select>}</Field>
+);
+
+export const Check = ({
+  label,
+  name,
+  initial,
+  required,
+}: {
+  label: string;
+  name: string;
+  initial?: boolean;
+  required?: boolean;
+}): VNode => (
+  <label class="check">
+    <input type="checkbox" name={name} value="true" defaultChecked={initial} required={required} />
+    {label}
+  </label>
+);

@@ -9,5 +9,11 @@ const turnTo = (trail: string[]) => (): void => go(withQuery(trail.map((cursor) 
 
 export function CursorPager({ next }: { next: string | undefined }): VNode {
   const trail = useRoute().query.getAll("after");
-  return <Pager label={`Page ${trail.length + 1}`} previous={trail.length > 0 && turnTo(trail.slice(0, -1))} next={next !== undefined && turnTo([...trail, next])} />;
+  return (
+    <Pager
+      label={`Page ${trail.length + 1}`}
+      previous={trail.length > 0 && turnTo(trail.slice(0, -1))}
+      next={next !== undefined && turnTo([...trail, next])}
+    />
+  );
 }

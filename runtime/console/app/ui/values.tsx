@@ -5,8 +5,8 @@ import { shortId, words } from "../format.js";
 import { useSite } from "../site.js";
 
 const TONES = {
-  good: ["active", "compatible", "complete", "completed", "delivered", "fired", "ready"],
-  busy: ["building", "pending", "queued", "running", "waiting"],
+  good: ["active", "compatible", "complete", "completed", "copied", "delivered", "fired", "ready"],
+  busy: ["building", "executing", "pending", "queued", "running", "waiting"],
   warn: ["compensated", "forced", "incomplete", "warning"],
   bad: ["breaking", "dead_letter", "dead_lettered", "error", "failed"],
 };
