@@ -5,6 +5,7 @@ import { createCompiler } from "../../compiler/deploying.js";
 import { hasChromium, openPage } from "../harness/browser.js";
 import { start } from "../harness/cli.js";
 import { closed, compiled, specOf } from "../harness/compiled.js";
+import { button, card, consoleOf, download, field, fileOf, lists, shows } from "../harness/console.js";
 import { eventually } from "../harness/redis.js";
 import { scratch } from "../harness/scratch.js";
 import { ADMIN, callerOf, startServer } from "../harness/server.js";
@@ -46,23 +47,9 @@ function specWith({ reminder = { type: "object", properties: { bad: false } }, t
 const files = await compiled(specWith());
 const server = await startServer(files, { admin: ADMIN, compiler: createCompiler() });
 const admin = await server.signIn();
-const { token } = (await server.call("POST", "/api/login", ADMIN)).body;
+const open = await consoleOf(server);
 
-function open(path, options) {
-  const origins = [{ origin: server.url, localStorage: [{ name: "j17.token", value: token }] }];
-  return openPage(`${server.url}/_console#${path}`, { storageState: { cookies: [], origins }, ...options });
-}
-const button = (scope, name) => scope.getByRole("button", { name, exact: true });
-const card = (page, name) => page.getByRole("region", { name, exact: true });
-const field = (page, name) => page.getByLabel(name, { exact: true });
-const shows = (locator, text) => eventually(async () => expect(await locator.innerText()).toContain(text));
-const lists = (locator, texts) => eventually(async () => expect(await locator.allTextContents()).toEqual(texts));
 const errorOf = async (page, control) => page.locator(`[id="${await control.getAttribute("aria-describedby")}"]`);
-const fileOf = (text, encoding) => ({
-  name: "spec.json",
-  mimeType: "application/json",
-  buffer: Buffer.from(text, encoding),
-});
 
 test("the page and its files come with a strict policy, and nothing else is served", async () => {
   for (const path of ["/_console", "/_console/app.js", "/_console/style.css"]) {
@@ -100,7 +87,7 @@ describe.skipIf(!hasChromium)("the console", { timeout: 120_000 }, () => {
     const version = async () => (await admin.get("/api/instances/default/spec?environment=staging")).body.version;
     const findings = card(page, "Findings");
     async function review(text, encoding) {
-      await page.getByLabel("Choose a file").setInputFiles(fileOf(text, encoding));
+      await page.getByLabel("Choose a file").setInputFiles(fileOf("spec.json", Buffer.from(text, encoding)));
       await eventually(async () =>
         expect(await page.getByRole("textbox").inputValue()).toBe(text.replace(/^\uFEFF|\r/g, "")),
       );
@@ -245,8 +232,7 @@ describe.skipIf(!hasChromium)("the console", { timeout: 120_000 }, () => {
     await button(page, "Run query").click();
     await button(page, "Next").click();
     await lists(card(page, "SQL").getByRole("cell"), Array(5).fill("Bulk"));
-    const [download] = await Promise.all([page.waitForEvent("download"), button(page, "CSV").click()]);
-    expect(readFileSync(await download.path(), "utf8").match(/,Bulk\r?$/gm)).toHaveLength(30);
+    expect(readFileSync(await download(page, "CSV"), "utf8").match(/,Bulk\r?$/gm)).toHaveLength(30);
   });
 
   test("every page loads without an error, and fits a narrow window", async () => {

@@ -26,5 +26,5 @@ export function preview(value: unknown): string {
   };
   if (!isObject(value)) return brief(value);
   const members = Object.entries(value).slice(0, 8);
-  return members.map(([key, member]) => `${key}: ${brief(member)}`).join("  ·  ");
+  return members.map(([key, member]) => `${key}: ${brief(member)}`).join("  ·  ") || "{}";
 }

@@ -1,6 +1,7 @@
 import type { FunctionComponent } from "preact";
 import { Aggregates } from "./pages/aggregates.js";
 import { Anchors } from "./pages/anchors.js";
+import { Blobs } from "./pages/blobs.js";
 import { Checkpoints } from "./pages/checkpoints.js";
 import { Deliveries } from "./pages/deliveries.js";
 import { Home } from "./pages/home.js";
@@ -9,6 +10,7 @@ import { Projections } from "./pages/projections.js";
 import { Sagas } from "./pages/sagas.js";
 import { Schedules } from "./pages/schedules.js";
 import { SpecPage } from "./pages/spec.js";
+import { Tombstones } from "./pages/tombstones.js";
 import { Write } from "./pages/write.js";
 import type { IconName } from "./ui/icon.js";
 
@@ -36,9 +38,11 @@ export const SECTIONS: Readonly<Record<string, readonly PageEntry[]>> = {
   Setup: [
     { path: "spec", label: "Spec", icon: "code", Component: SpecPage, worksWithoutSpec: true },
     { path: "keys", label: "API keys", icon: "key", Component: Keys, worksWithoutSpec: true },
+    { path: "blobs", label: "Blobs", icon: "box", Component: Blobs, worksWithoutSpec: true },
   ],
   History: [
     { path: "checkpoints", label: "Checkpoints", icon: "flag", Component: Checkpoints },
     { path: "anchors", label: "Anchors", icon: "shield", Component: Anchors },
+    { path: "tombstones", label: "Tombstones", icon: "erase", Component: Tombstones },
   ],
 };

@@ -24,7 +24,7 @@ function Charts({ minutes }: { minutes: readonly Minute[] }): VNode {
       <Chart
         title="Errors"
         figure={number(total("refused") + total("failed"))}
-        caption={total("failed") > 0 ? `with ${count(total("failed"), "server failure")}` : "and no server failure"}
+        caption={total("failed") > 0 ? `with ${count(total("failed"), "server failure")}` : "in the last hour"}
         minutes={minutes}
         series={[
           { label: "all", tone: "warn", of: ({ refused, failed }) => refused + failed },

@@ -34,19 +34,43 @@ export function Chart({ title, figure, caption, minutes, series, unit = "", isLo
   const top = roundUp(Math.max(1, ...series.flatMap(({ of }) => minutes.map((minute) => of(minute) ?? 0))));
   const scale = isLogarithmic ? Math.log1p : Number;
   const chosen = minutes[pointed ?? -1];
+  const read = (minute: Minute, { of }: Series): string => (of(minute) === null ? "–" : number(of(minute) ?? 0) + unit);
+  const place = pointed ?? minutes.length - 1;
+  function onKeyDown({ key }: KeyboardEvent): void {
+    const step = { ArrowLeft: -1, ArrowRight: 1 }[key];
+    if (step && minutes[place + step]) setPointed(place + step);
+  }
   return (
     <section class="card chart" aria-label={title}>
       <h2>{title}</h2>
       <p>
         <strong>{figure}</strong> {caption}
       </p>
-      <div class="plot" role="img" aria-label={`${title} by the minute`} onPointerLeave={() => setPointed(undefined)}>
+      <div
+        class="plot"
+        role="slider"
+        tabIndex={0}
+        aria-valuenow={place}
+        aria-valuemax={minutes.length - 1}
+        aria-valuetext={
+          chosen && [clock(chosen), ...series.map((each) => `${each.label} ${read(chosen, each)}`)].join(", ")
+        }
+        onKeyDown={onKeyDown}
+        onFocus={() => setPointed(place)}
+        onBlur={() => setPointed(undefined)}
+        aria-label={`${title} by the minute`}
+        onPointerLeave={() => setPointed(undefined)}
+      >
         <small>
           {isLogarithmic && "log scale to "}
           {number(top) + unit}
         </small>
         {minutes.map((minute, index) => (
-          <div key={minute.at} onPointerEnter={() => setPointed(index)}>
+          <div
+            key={minute.at}
+            class={index === pointed ? "pointed" : undefined}
+            onPointerEnter={() => setPointed(index)}
+          >
             {series.map(({ label, tone, of }) => {
               const value = of(minute);
               return value ? (
@@ -58,9 +82,9 @@ export function Chart({ title, figure, caption, minutes, series, unit = "", isLo
       </div>
       <footer>
         <span>{chosen ? clock(chosen) : "Last hour"}</span>
-        {series.map(({ label, tone, of }) => (
-          <span key={label}>
-            <i class={tone} /> {label} {chosen && <b>{of(chosen) === null ? "–" : number(of(chosen) ?? 0) + unit}</b>}
+        {series.map((each) => (
+          <span key={each.label}>
+            <i class={each.tone} /> {each.label} {chosen && <b>{read(chosen, each)}</b>}
           </span>
         ))}
       </footer>
