@@ -61,6 +61,9 @@ test("it names the checker's operations, predicates, operators, keywords and for
 });
 
 const handling = (operation) => thingSpec({ e: [operation] });
+const implying = (implication) => thingSpec({ e: { implications: [implication] } });
+const asSaga = (saga) => specOf({}, { modules: { sagas: { saga } } });
+const asListener = (listener) => specOf({}, { modules: { listeners: { listener } } });
 const withKeys = (group, place) =>
   Object.entries($defs[group].properties)
     .filter(([, definition]) => definition.properties)
@@ -79,6 +82,21 @@ test.each([
   ["a guard", $defs.guard, (guard) => thingSpec({ e: { guards: [guard] } })],
   ["a conditional", $defs.conditional, (conditional) => handling({ conditional })],
   ["find", $defs.operation.properties.let.properties.find, (find) => handling({ let: { find } })],
+  ["a WASM handler", $defs.wasmHandler, (wasm) => thingSpec({ e: { handler: { wasm } } })],
+  ["an implication", $defs.implication, implying],
+  ["an implication's map", $defs.each, (map) => implying({ map })],
+  ["an emit", $defs.emit, (emit) => implying({ emit })],
+  ["a schedule", $defs.schedule, (schedule) => implying({ schedule })],
+  ["a canceller", $defs.canceller, (each) => implying({ schedule: { cancel_on: [each] } })],
+  ["a WASM step", $defs.wasmStep, (wasm) => implying({ wasm })],
+  ["a binary container", $defs.binaryContainer, (body) => implying({ binary_container: body })],
+  ["a runtime container", $defs.runtimeContainer, (body) => implying({ runtime_container: body })],
+  ["a saga", $defs.saga, asSaga],
+  ["a trigger", $defs.saga.properties.trigger, (trigger) => asSaga({ trigger })],
+  ["a saga's step", $defs.sagaStep, (step) => asSaga({ steps: [step] })],
+  ["await", $defs.await, (body) => asSaga({ steps: [{ await: body }] })],
+  ["a listener", $defs.listener, asListener],
+  ["a listener's match", $defs.listener.properties.on.items, (match) => asListener({ on: [match] })],
   ...withKeys("operation", handling),
   ...withKeys("predicate", (predicate) => handling({ if: predicate })),
   ...withKeys("operator", (value) => handling({ set: { value } })),
