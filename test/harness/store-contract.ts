@@ -155,6 +155,22 @@ export function storeContract(place) {
     unwatch();
   });
 
+  test("the feed reads the same from every position, however commits were grouped", async () => {
+    const sizes = [1, 99, 1, 1, 250, 3, 100, 7, ...Array(20).fill(1)];
+    const appends = sizes.map((size, n) =>
+      appendOf(`a:${n}`, EMPTY_HEAD, ...Array.from({ length: size }, (_, index) => `${n}.${index}`)),
+    );
+    await Promise.all(appends.slice(0, 7).map((append) => commit(append)));
+    for (const append of appends.slice(7)) await commit(append);
+    const all = appends
+      .flatMap(({ stream, events }) => events.map((event) => ({ stream, ...event })))
+      .map((event, index) => ({ position: index + 1, ...event }));
+    expect(await space.position()).toBe(all.length);
+    expect(await space.feed(0, 1000)).toEqual({ items: all, more: false });
+    for (let after = 0; after <= all.length; after++)
+      expect((await space.feed(after, 3)).items).toEqual(all.slice(after, after + 3));
+  });
+
   test("a commit may come back to a stream, and the feed keeps its order", async () => {
     const first = appendOf("a:1", EMPTY_HEAD, "x");
     const again = appendOf("a:1", first.head, "z");

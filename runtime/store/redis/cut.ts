@@ -9,7 +9,7 @@ import { cutInUse } from "../records.js";
 import { type Cut, type CutRecord, MAX_PAGE_BYTES } from "../store.js";
 import type { SpaceKeys } from "./keys.js";
 import type { Link } from "./link.js";
-import { type Script, script } from "./scripts.js";
+import { POSITION_OF, type Script, script } from "./scripts.js";
 
 const LIFETIME_MS = 20_000;
 
@@ -20,10 +20,10 @@ if redis.call("HGET", cut, "owner") ~= owner then return false end
 redis.call("PEXPIRE", cut, ${LIFETIME_MS})
 `;
 
-const begin = script(`#!lua
+const begin = script(`#!lua${POSITION_OF}
 local cut, feed, owner = KEYS[1], KEYS[2], ARGV[1]
 if redis.call("HSETNX", cut, "owner", owner) == 1 then
-  redis.call("HSET", cut, "position", redis.call("XLEN", feed))
+  redis.call("HSET", cut, "position", string.format("%d", position_of(feed)))
   redis.call("PEXPIRE", cut, ${LIFETIME_MS})
 end
 return redis.call("HGET", cut, "owner") == owner and redis.call("HGET", cut, "position")

@@ -1,7 +1,10 @@
 /** The names of one space's keys. They share a hash tag, so that a cluster keeps them on one shard. */
 export class SpaceKeys {
   readonly #base: string;
-  /** A stream of pointers, whose ids are `<position>-0`. */
+  /**
+   * A stream of pointers. An entry's id is `<position of its last event>-0`, and each of its fields is a run of events:
+   * a stream's name, with `<count> <first id> <last id>`.
+   */
   readonly feed: string;
   /** A hash from each stream's name to `<length> <id> <hash>`, so that many heads are read in one command. */
   readonly heads: string;

@@ -25,6 +25,16 @@ export function script(source: string): Script {
   };
 }
 
+/** Defines `position_of(feed)`. */
+export const POSITION_OF = `
+local function position_of(feed)
+  local last = redis.call("XREVRANGE", feed, "+", "-", "COUNT", 1)[1]
+  return last and tonumber(string.match(last[1], "^%d+")) or 0
+end`;
+
+/** A reader that starts inside an entry of the feed fetches all of it. */
+const MAX_EVENTS_PER_ENTRY = 100;
+
 /** Marks the errors that a script raises before it has written anything. */
 export const BEFORE_WRITING = "J17CHECK";
 
@@ -32,7 +42,7 @@ export const BEFORE_WRITING = "J17CHECK";
  * Applies a group of commits, and answers with a "1" or a "0" for each. The arguments are laid out by `encodeGroup`.
  * A sender numbers its groups, and the last one's answer is kept: a group that is sent again is not applied again.
  */
-export const commitGroup: Script = script(`#!lua
+export const commitGroup: Script = script(`#!lua${POSITION_OF}
 local sender, feed, heads, cut = KEYS[1], KEYS[2], KEYS[3], KEYS[4]
 local at = 0
 local function text() at = at + 1 return ARGV[at] end
@@ -120,10 +130,30 @@ end
 
 local position, is_cut
 local checked, fault = pcall(function()
-  position, is_cut = redis.call("XLEN", feed), redis.call("HLEN", cut) > 0
+  position, is_cut = position_of(feed), redis.call("HLEN", cut) > 0
   for i = 1, commits do verdicts[i] = decide() end
 end)
 if not checked then return redis.error_reply("${BEFORE_WRITING} " .. tostring(type(fault) == "table" and fault.err or fault)) end
+
+local runs, unsaved = {}, 0
+
+local function save_runs()
+  if unsaved == 0 then return end
+  position = position + unsaved
+  redis.call("XADD", feed, string.format("%d-0", position), unpack(runs))
+  runs, unsaved = {}, 0
+end
+
+local function add_to_feed(append)
+  local from, left = append.first, append.count
+  while left > 0 do
+    local count = math.min(left, ${MAX_EVENTS_PER_ENTRY} - unsaved)
+    runs[#runs + 1] = append.name
+    runs[#runs + 1] = string.format("%d %s %s", count, ARGV[from], ARGV[from + 3 * (count - 1)])
+    from, left, unsaved = from + 3 * count, left - count, unsaved + count
+    if unsaved == ${MAX_EVENTS_PER_ENTRY} then save_runs() end
+  end
+end
 
 -- Then write. The sender's key comes first: if permissions forbid writing, that shows before anything else is changed.
 local answer = table.concat(verdicts)
@@ -136,12 +166,10 @@ for _, append in ipairs(appends) do
   end
   for i = append.first, append.first + 3 * append.count - 1, 3 do
     redis.call("XADD", append.stream, ARGV[i], "hash", ARGV[i + 1], "event", ARGV[i + 2])
-    if not append.rewrites then
-      position = position + 1
-      redis.call("XADD", feed, string.format("%d-0", position), "stream", append.name, "id", ARGV[i])
-    end
   end
+  if not append.rewrites then add_to_feed(append) end
 end
+save_runs()
 for name, head in pairs(next_head) do redis.call("HSET", heads, name, head) end
 local keeps_old = is_cut and redis.call("HEXISTS", cut, "read") == 0
 for _, change in ipairs(changes) do
@@ -185,21 +213,46 @@ return { left == 0 and 1 or 0, answer }
 
 export const EVENT_GONE = "the feed points at an event that is gone";
 
+export const readPosition: Script = script(`#!lua flags=no-writes${POSITION_OF}
+return position_of(KEYS[1])
+`);
+
 /** Follows the feed's pointers, and answers with stream, id, hash and body of each event. */
 export const readFeed: Script = script(`#!lua flags=no-writes
-local stream_prefix, from, limit = ARGV[1], ARGV[2], tonumber(ARGV[3])
-local pointers = redis.call("XRANGE", KEYS[1], from, "+", "COUNT", limit)
+local stream_prefix, after, left = ARGV[1], tonumber(ARGV[2]), tonumber(ARGV[3])
 local answer, size = {}, 0
-for _, pointer in ipairs(pointers) do
-  local name, id = pointer[2][2], pointer[2][4]
-  local entry = redis.call("XRANGE", stream_prefix .. name, id, id)[1]
-  if not entry then return redis.error_reply("ERR ${EVENT_GONE}: " .. id) end
-  local count = #answer
-  answer[count + 1], answer[count + 2], answer[count + 3], answer[count + 4] = name, id, entry[2][2], entry[2][4]
-  size = size + #entry[2][4]
-  if size >= ${MAX_PAGE_BYTES} then return { 1, answer } end
+
+-- Gives the entry's runs, each with the position just before it.
+local function runs_of(entry)
+  local runs, fields, before = {}, entry[2], tonumber(string.match(entry[1], "^%d+"))
+  for i = #fields / 2, 1, -1 do
+    local count, first, last = string.match(fields[2 * i], "^(%d+) (%S+) (%S+)$")
+    before = before - tonumber(count)
+    runs[i] = { name = fields[2 * i - 1], before = before, count = tonumber(count), first = first, last = last }
+  end
+  return runs
 end
-return { #pointers == limit and 1 or 0, answer }
+
+while true do
+  local entries = redis.call("XRANGE", KEYS[1], string.format("%d-0", after + 1), "+", "COUNT", 8)
+  if #entries == 0 then return { 0, answer } end
+  for _, entry in ipairs(entries) do
+    for _, run in ipairs(runs_of(entry)) do
+      if run.before + run.count > after then
+        local events = redis.call("XRANGE", stream_prefix .. run.name, run.first, run.last)
+        if #events ~= run.count or run.before > after then
+          return redis.error_reply("ERR ${EVENT_GONE}: " .. run.first)
+        end
+        for i = after - run.before + 1, run.count do
+          local count, id, fields = #answer, events[i][1], events[i][2]
+          answer[count + 1], answer[count + 2], answer[count + 3], answer[count + 4] = run.name, id, fields[2], fields[4]
+          after, left, size = after + 1, left - 1, size + #fields[4]
+          if left == 0 or size >= ${MAX_PAGE_BYTES} then return { 1, answer } end
+        end
+      end
+    end
+  end
+end
 `);
 
 /** Answers with the key and the value of each record in a range. */

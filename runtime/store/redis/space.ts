@@ -9,7 +9,7 @@ import { gather } from "./gather.js";
 import type { SpaceKeys } from "./keys.js";
 import type { Link } from "./link.js";
 import type { Notices } from "./notices.js";
-import { EVENT_GONE, readFeed, readRecords, readStream } from "./scripts.js";
+import { EVENT_GONE, readFeed, readPosition, readRecords, readStream } from "./scripts.js";
 
 export interface SpaceParts {
   readonly name: string;
@@ -50,7 +50,7 @@ export function createSpace({ name, keys, link, commits, notices, waitsForReplic
     commit,
     head: async (stream) => decodeHead(await headText(stream)),
     record: async (collection, key) => (await recordText(keys.record(collection, key))) ?? undefined,
-    position: () => query((redis) => redis.xlen(keys.feed)),
+    position: () => query((redis) => readPosition<number>(redis, [keys.feed], [])),
     list: (type, range) =>
       query((redis) => redis.zrangebylex(keys.ids(type), ...lexical(range), "LIMIT", 0, range.limit)),
     cut: () => takeCut(link, keys),
@@ -62,11 +62,11 @@ export function createSpace({ name, keys, link, commits, notices, waitsForReplic
     },
 
     async feed(after, limit) {
-      const page = await query((redis) =>
-        readFeed<RawPage>(redis, [keys.feed], [keys.stream(""), `${after + 1}-0`, limit]),
-      ).catch((error) => {
-        throw messageOf(error).includes(EVENT_GONE) ? eventGone() : error;
-      });
+      const page = await query((redis) => readFeed<RawPage>(redis, [keys.feed], [keys.stream(""), after, limit])).catch(
+        (error) => {
+          throw messageOf(error).includes(EVENT_GONE) ? eventGone() : error;
+        },
+      );
       return pageOf(page, 4, ([stream = "", id = "", hash = "", body = ""], index) => ({
         position: after + 1 + index,
         stream,
