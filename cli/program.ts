@@ -13,6 +13,7 @@ import { addServe } from "./commands/serve.js";
 import { addSpecCompile } from "./commands/spec-compile.js";
 import { addSpecDeploy } from "./commands/spec-deploy.js";
 import { addSpecDiff } from "./commands/spec-diff.js";
+import { addSpecGraph } from "./commands/spec-graph.js";
 import { addSpecValidate } from "./commands/spec-validate.js";
 import { addTest } from "./commands/test.js";
 import { Failure } from "./failure.js";
@@ -30,6 +31,7 @@ function createProgram(): Command {
   addSpecCompile(spec);
   addSpecValidate(spec);
   addSpecDiff(spec);
+  addSpecGraph(spec);
   addSpecDeploy(spec);
   addInit(program);
   addDev(program);

@@ -1,4 +1,5 @@
-/** What the compiler and the runtime agree on. With `wasm-contract.ts`, this is all that both import. */
+/** What the compiler and the runtime agree on. With `wasm-contract.ts` and `graph-contract.ts`, this is all that both import. */
+import type { GraphEdge } from "./graph-contract.js";
 
 /** Rises when a runtime could no longer run the modules of an older compiler as they are. */
 export const MODULE_FORMAT = 1;
@@ -234,6 +235,7 @@ export interface CompiledModule {
   readonly projections?: ReadonlyMap<string, CompiledProjection>;
   /** The events that can cancel a schedule, each as `order:was_paid`. Absent if nothing is scheduled. */
   readonly cancellers?: readonly string[];
+  readonly graph?: readonly GraphEdge[];
   readonly sagas: ReadonlyMap<string, CompiledSaga>;
   readonly listeners: ReadonlyMap<string, CompiledListener>;
   /** Absent if the spec has no WASM and no containers. */

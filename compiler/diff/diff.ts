@@ -4,6 +4,7 @@ import { type Change, change, type Severity } from "./change.js";
 import { isRespelt, mayMatchRespelt } from "./ids.js";
 import { bareSpec, canonical, isObject, memberOf, membersOf, pointerTo, textsOf } from "./json.js";
 import { idsInProjections } from "./projections.js";
+import { idsInReactions } from "./reactions.js";
 import { diffSchemas } from "./schema.js";
 
 export type { Change } from "./change.js";
@@ -99,8 +100,8 @@ function unmatched({ old, now }: Pair): { gone: string[]; added: string[] } {
 function singletonsOf(spec: Pair): Pair {
   const { old, now, pointer } = into(spec, "singletons");
   return {
-    old: [...textsOf(old), ...idsInProjections(spec.old)],
-    now: [...textsOf(now), ...idsInProjections(spec.now)],
+    old: [...textsOf(old), ...idsInProjections(spec.old), ...idsInReactions(spec.old)],
+    now: [...textsOf(now), ...idsInProjections(spec.now), ...idsInReactions(spec.now)],
     pointer,
   };
 }

@@ -8,7 +8,7 @@ import { geoImports, geoMembers, withLocationCheck } from "../geo/emit-module.js
 import { inferState } from "../infer/state.js";
 import type { EventType, Pattern } from "../ir.js";
 import { projectionMembers } from "../projections/emit-module.js";
-import { cancellersCode, impliesFunction, listenerCode, sagaFunction } from "../reactions/emit.js";
+import { cancellersCode, graphCode, impliesFunction, listenerCode, sagaFunction } from "../reactions/emit.js";
 import { type Plan, planPattern } from "../regex/plan.js";
 import { arrayCode, block, type Code, js, lines, literal, objectCode } from "./code.js";
 import type { Names } from "./names.js";
@@ -99,6 +99,7 @@ export function moduleSources(program: Program, names: Names): Map<string, strin
     js`aggregates: new Map(${arrayCode(aggregates.map(aggregateEntry))})`,
     ...projectionMembers(parts),
     ...customMembers(program),
+    js`graph: ${graphCode(spec)}`,
     js`cancellers: ${cancellersCode(spec)}`,
     js`sagas: new Map(${arrayCode(spec.sagas.map(({ name }, index) => js`[${name}, saga${index}()]`))})`,
     js`listeners: new Map(${arrayCode(spec.listeners.map((listener) => js`[${listener.name}, ${listenerCode(listener)}]`))})`,

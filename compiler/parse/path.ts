@@ -1,5 +1,6 @@
 import { quote } from "../diagnostics/wording.js";
 import type { Step } from "../ir.js";
+import { rootOf } from "./path-root.js";
 
 export interface PathSyntax {
   /** `$`, `@` or `$name`. */
@@ -13,21 +14,20 @@ export interface PathFault {
   readonly hint?: string;
 }
 
-const ROOT = /^(?:@|\$(?:[\p{L}_][\p{L}\p{N}_]*)?)(?=$|[.[?])/u;
 const STEP = /\.([^.[\]?]+)|\[(-?\d+)\]/y;
 const MAX_STEPS = 64;
 
 /** `$5.00` and `@dana` are text. */
 export function isPath(text: string): boolean {
-  return ROOT.test(text);
+  return rootOf(text) !== undefined;
 }
 
 export function isVariableName(text: string): boolean {
-  return text.length > 1 && ROOT.exec(text)?.[0] === text;
+  return text.length > 1 && rootOf(text) === text;
 }
 
 export function parsePath(text: string): PathSyntax | PathFault {
-  const root = ROOT.exec(text)?.[0];
+  const root = rootOf(text);
   if (root === undefined) return { fault: 'a path starts with "$", "@" or a variable' };
   const optional = text.endsWith("?");
   const body = optional ? text.slice(0, -1) : text;

@@ -12,7 +12,7 @@ import type { FunctionParts } from "../emit/source-file.js";
 import { bind } from "../infer/resolve.js";
 import { anyObject, anything, ofObject } from "../infer/shape.js";
 import type { EventType, Predicate, Spec, Value } from "../ir.js";
-import { edgesOf } from "./graph.js";
+import { edgesOf, graphOf } from "./graph.js";
 import type { Address, Emit, Implication, Listener, Reaction, Saga, SagaStep, Setting } from "./ir.js";
 import { unknownSagaFacts } from "./saga-facts.js";
 
@@ -153,3 +153,8 @@ export function cancellersCode(spec: Spec): Code {
   if (!edges.some(({ kind }) => kind === "schedules")) return js`undefined`;
   return arrayCode([...new Set(edges.filter(({ kind }) => kind === "cancels").map(({ from }) => from))].map(literal));
 }
+
+export const graphCode = (spec: Spec): Code =>
+  arrayCode(
+    graphOf(spec).map(({ from, to, kind, label }) => js`{ from: ${from}, to: ${to}, kind: ${kind}, label: ${label} }`),
+  );

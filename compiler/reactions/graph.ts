@@ -1,13 +1,9 @@
 /** Which events lead to which. */
+import type { GraphEdge } from "../../runtime/graph-contract.js";
 import type { Spec } from "../ir.js";
-import type { Address, EventReference, Reference } from "./ir.js";
+import type { Address, EventReference, Reaction, Reference } from "./ir.js";
 
-export interface Edge {
-  /** Events are `order:was_placed`. Sagas and listeners are `saga/name` and `listener/name`. */
-  readonly from: string;
-  readonly to: string;
-  readonly kind: "implies" | "schedules" | "cancels" | "starts" | "emits" | "answers" | "notifies";
-  readonly label: string;
+export interface Edge extends GraphEdge {
   /** The name in the spec that makes the edge. */
   readonly via: Reference;
 }
@@ -21,30 +17,38 @@ function describeDelay(ms: number): string {
   return `${ms / size}${unit}`;
 }
 
+function reactionEdges(from: string, reaction: Reaction, underCondition = false): Edge[] {
+  const isConditional = underCondition || reaction.condition !== undefined;
+  if ("steps" in reaction) return reaction.steps.flatMap((step) => reactionEdges(from, step, isConditional));
+  if ("step" in reaction) {
+    // What it emits is known only when it runs.
+    const { step, span } = reaction;
+    const text = "image" in step ? step.image : step.blob;
+    return [{ from, to: `code/${text}`, kind: "runs", label: isConditional ? "if" : "", via: { text, span } }];
+  }
+  const { emit, schedule, each } = reaction;
+  const notes = [
+    (isConditional || each?.condition) && "if",
+    each && "each",
+    schedule && `after ${describeDelay(schedule.delayMs)}`,
+  ];
+  const [to, label] = [nodeOf(emit), notes.filter(Boolean).join(", ")];
+  return [
+    { from, to, kind: schedule ? "schedules" : "implies", label, via: emit.event },
+    ...(schedule?.cancelOn ?? []).map(
+      (cancel): Edge => ({ from: nodeOf(cancel), to, kind: "cancels", label: "cancels", via: cancel.event }),
+    ),
+  ];
+}
+
 export function edgesOf({ aggregates, sagas, listeners }: Spec): Edge[] {
   const edges: Edge[] = [];
   const add = (from: string, to: string, kind: Edge["kind"], label: string, via: Reference): number =>
     edges.push({ from, to, kind, label, via });
 
   for (const { name: type, events } of aggregates) {
-    for (const { name, implications } of events) {
-      for (const { emit, schedule, condition, each } of implications) {
-        const notes = [
-          (condition ?? each?.condition) && "if",
-          each && "each",
-          schedule && `after ${describeDelay(schedule.delayMs)}`,
-        ];
-        add(
-          `${type}:${name}`,
-          nodeOf(emit),
-          schedule ? "schedules" : "implies",
-          notes.filter(Boolean).join(", "),
-          emit.event,
-        );
-        for (const cancel of schedule?.cancelOn ?? [])
-          add(nodeOf(cancel), nodeOf(emit), "cancels", "cancels", cancel.event);
-      }
-    }
+    for (const { name, reactions } of events)
+      edges.push(...reactions.flatMap((reaction) => reactionEdges(`${type}:${name}`, reaction)));
   }
   for (const { name, trigger, steps, onComplete, onFailed } of sagas) {
     const saga = `saga/${name}`;
@@ -70,6 +74,11 @@ export function edgesOf({ aggregates, sagas, listeners }: Spec): Edge[] {
     }
   }
   return edges;
+}
+
+/** For drawing: each edge once, and without its place in the spec. */
+export function graphOf(spec: Spec): GraphEdge[] {
+  return [...new Map(edgesOf(spec).map(({ via, ...edge }) => [JSON.stringify(edge), edge])).values()];
 }
 
 /** Each cycle of implications that a walk of the graph runs into, as its edges. A schedule breaks a cycle. */

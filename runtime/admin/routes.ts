@@ -20,7 +20,7 @@ import { keyRoutes } from "./key-routes.js";
 import { loginRoute } from "./login.js";
 import { addOperations } from "./operations.js";
 import { addApiRoutes, addRoute } from "./route.js";
-import { specRoutes } from "./spec-routes.js";
+import { graphOperation, specRoutes } from "./spec-routes.js";
 import { testingOperations } from "./testing-operations.js";
 import { userRoutes } from "./user-routes.js";
 
@@ -41,7 +41,7 @@ export function addAdminRoutes(app: Hono, services: Services): void {
   addOperations(app, services, errorOperations(services));
   addOperations(app, services, [activityOperation(services)]);
   addOperations(app, services, testingOperations(services));
-  addOperations(app, services, [clockOperation(services), auditLogOperation]);
+  addOperations(app, services, [clockOperation(services), auditLogOperation, graphOperation]);
   addOperations(app, services, [
     ...scheduleOperations(services),
     ...sagaOperations(services),

@@ -8,7 +8,7 @@ import { queryFlag, queryInteger } from "../http/query.js";
 import type { Services } from "../services.js";
 import { instanceFor } from "./access.js";
 import { checkChoice, Fields } from "./fields.js";
-import { noSpec } from "./operations.js";
+import { noSpec, type Operation } from "./operations.js";
 import type { ApiRoute } from "./route.js";
 
 /** A spec may nest deeper than an event. The compiler has its own limit on that. */
@@ -71,3 +71,12 @@ export function specRoutes(services: Services): ApiRoute[] {
     },
   ];
 }
+
+export const graphOperation: Operation = {
+  method: "GET",
+  path: "/graph",
+  async handle({ environment }) {
+    await environment.syncSpec();
+    return environment.module.graph ?? [];
+  },
+};

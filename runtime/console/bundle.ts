@@ -3,7 +3,14 @@ import { copyFileSync, readFileSync, rmSync, writeFileSync } from "node:fs";
 import { build } from "esbuild";
 
 const [source, out] = ["runtime/console/app", "dist/runtime/console/public"];
-const BUNDLED = ["preact/LICENSE", "jsonc-parser/LICENSE.md", "uuid/LICENSE.md", "@fontsource-variable/inter/LICENSE"];
+const BUNDLED = [
+  "preact/LICENSE",
+  "jsonc-parser/LICENSE.md",
+  "uuid/LICENSE.md",
+  "@dagrejs/dagre/LICENSE",
+  "@dagrejs/graphlib/LICENSE",
+  "@fontsource-variable/inter/LICENSE",
+];
 
 rmSync(out, { recursive: true, force: true });
 await build({

@@ -108,6 +108,26 @@ test.each([
   expect(summary(before, after)).toEqual([expected]);
 });
 
+const at = (id) => ({ aggregate_type: "thing", id, event_type: "b" });
+const implying = (implication) => thingSpec({ a: { handler: [], implications: [implication] } });
+const inSaga = (saga) => thingSpec({}, { modules: { sagas: { saga } } });
+
+test.each([
+  ["an emit", (id) => implying({ emit: at(id) })],
+  ["a map's schedule", (id) => implying({ map: { schedule: { emit: at(id) } } })],
+  ["a pipeline's cancel_on", (id) => implying({ pipeline: [{ schedule: { cancel_on: [at(id)] } }] })],
+  ...["emit", "await", "compensate"].map((key) => [`a step's ${key}`, (id) => inSaga({ steps: [{ [key]: at(id) }] })]),
+  ...["on_complete", "on_failed"].map((key) => [key, (id) => inSaga({ [key]: at(id) })]),
+])("a literal id in %s is a singleton", (_, specWith) => {
+  const breaking = (before, after) => summary(before, after).filter((line) => line.startsWith("breaking"));
+  for (const id of ["ops", "thing:ops", { $literal: "ops" }]) {
+    expect(breaking(specWith(id), specWith("$.key"))).toEqual(["breaking singleton_removed"]);
+    expect(breaking(specWith(id), { ...specWith("$.key"), singletons: ["ops"] })).toEqual([]);
+    expect(breaking({ ...specWith("$.key"), singletons: ["ops"] }, specWith(id))).toEqual([]);
+  }
+  expect(breaking(specWith("$.key"), specWith("dashboard"))).toEqual(["breaking ids_split"]);
+});
+
 test("the comparison imports no package, so a server can run it", () => {
   const { metafile } = buildSync({
     entryPoints: [join(projectRoot, "compiler/diff/diff.ts")],

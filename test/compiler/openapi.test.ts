@@ -86,6 +86,14 @@ test("each event that clients may write has a path, and the state is the inferre
   );
 });
 
+test("a write's answer may count what it implied", async () => {
+  const { responses } = (await documentOf(specOf({}))).components;
+  for (const name of ["Written", "BatchWritten"]) {
+    const { properties, required } = responses[name].content["application/json"].schema;
+    expect([properties.implied_count.type, required.includes("implied_count")]).toEqual(["integer", false]);
+  }
+});
+
 test("the shop's requests and answers fit the document", async () => {
   const call = await documented(shopSpec);
   expect(await call("get", "/order/{id}")).toBe(404);

@@ -200,6 +200,13 @@ describe.skipIf(!hasChromium)("the console", { timeout: 120_000 }, () => {
     await shows(card(page, "State after event 1"), 'title: "Leak"');
   });
 
+  test("draws which events lead to which", async () => {
+    const page = await open("/default/test/spec/graph");
+    const picture = page.getByRole("img", { name: "ticket snoozed schedules desk was_reminded (after 1h)" });
+    await lists(picture.locator("text"), ["after 1h", "ticket", "snoozed", "desk", "was_reminded"]);
+    expect(await page.getByRole("img", { name: "ticket opened implies desk was_told" }).count()).toBe(1);
+  });
+
   test("shows a dead letter first, and retries it", async () => {
     await server.write(`/ticket/${randomUUID()}/snoozed`, { bad: 1 });
     await server.operate("POST", "/clock", { advance: "3h" });

@@ -106,6 +106,7 @@ const table = {
   "DELETE /scheduled/:id": "operation",
   "POST /scheduled/:id/cancel": "operation",
   "POST /scheduled/:id/retry": "operation",
+  "GET /graph": "operation",
   "GET /sagas": "operation",
   "GET /sagas/:id": "operation",
   "POST /sagas/:id/retry": "operation",

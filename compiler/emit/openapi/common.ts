@@ -44,7 +44,10 @@ const failures = {
   404: ["NotFound", "The aggregate has no events, or the server's spec lacks the type."],
   409: ["Conflict", "The aggregate's length is not `previous_length`."],
   413: ["TooLarge", "The request is too large."],
-  422: ["Refused", "A guard or a handler refused the event, or the idempotency key belongs to another request."],
+  422: [
+    "Refused",
+    "A guard, a handler or an implication refused the event, or the idempotency key belongs to another request.",
+  ],
   429: ["RateLimited", "Too many requests. `Retry-After` says how long to wait."],
   500: ["ServerError", "The server failed, or the spec cannot replay a stored event."],
   503: ["Unavailable", "The store cannot be reached. Retry a write with the same idempotency key."],
@@ -72,9 +75,11 @@ export const writeFailures = (guardCodes: readonly string[]): JsonSchema => ({
   ...(guardCodes.length > 0 && { 422: failure(422, guardCodes) }),
 });
 
+const implied = { implied_count: { ...whole, description: "How many further events were implied. Absent if none." } };
+
 export const commonResponses: JsonSchema = {
-  Written: success("The event is stored.", { stream_id: text }),
-  BatchWritten: success("All of the events are stored.", { stream_ids: arrayOf(text), count: whole }),
+  Written: success("The event is stored.", { stream_id: text }, implied),
+  BatchWritten: success("All of the events are stored.", { stream_ids: arrayOf(text), count: whole }, implied),
   Length: success("The number of events, which is 0 for an aggregate that has none.", { length: whole }),
   ...Object.fromEntries(STATUSES.map((status) => [failures[status][0], failure(status)])),
 };

@@ -3,6 +3,7 @@ import { saveFile, url } from "../api.js";
 import { useLoad } from "../load.js";
 import { useRoute } from "../route.js";
 import { type Deployed, useSite } from "../site.js";
+import { EventGraph } from "../spec/graph.js";
 import { Upload } from "../spec/upload.js";
 import { useSpecAt, Versions } from "../spec/versions.js";
 import { Icon } from "../ui/icon.js";
@@ -41,6 +42,7 @@ function Types(): VNode {
 
 const VIEWS: readonly { path: string; label: string; View(props: { deployed: Deployed }): VNode }[] = [
   { path: "", label: "Events", View: Types },
+  { path: "graph", label: "Graph", View: EventGraph },
   {
     path: "source",
     label: "Source",
