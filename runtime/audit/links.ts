@@ -1,5 +1,6 @@
 /** One link of a stream's chain: what it must satisfy, and what it gives a Merkle tree. It needs no store. */
 import { chainHash, sha256 } from "../engine/chain.js";
+import type { Erasure } from "../erasure/ledger.js";
 import { compareIds, type StoredEvent } from "../store/store.js";
 
 export interface Marker {
@@ -65,4 +66,9 @@ export function checkLink(stream: string, previous: Link | undefined, { id, hash
   return marker.chain_hash === sha256(writtenAfter(previous, link) + marker.original_hash)
     ? link
     : "it is a marker whose chain_hash does not follow from its original_hash";
+}
+
+/** Whether an entry of the erasure ledger, for the marker's tombstone and stream, covers it. */
+export function accountsFor(entry: Erasure | undefined, { id, marker }: Link): boolean {
+  return entry !== undefined && entry.tombstoned_at === marker?.tombstoned_at && compareIds(id, entry.through) <= 0;
 }

@@ -27,11 +27,21 @@ export async function* ledgerOf(system: Space, site: Site): AsyncGenerator<Erasu
   for await (const { value } of allRecords(system, COLLECTION, `${sitePath(site)}/`)) yield JSON.parse(value);
 }
 
+type Identity = Omit<Erasure, "through">;
+
+const keyOf = (site: Site, { tombstoned_at, tombstone_id, key }: Identity): string =>
+  `${sitePath(site)}/${tombstoned_at}/${tombstone_id}/${key}`;
+
+export async function findErasure(system: Space, site: Site, identity: Identity): Promise<Erasure | undefined> {
+  const value = await system.record(COLLECTION, keyOf(site, identity));
+  return value === undefined ? undefined : JSON.parse(value);
+}
+
 /** An entry that is there already is not added again. */
 export async function addToLedger(system: Space, site: Site, entries: readonly Erasure[]): Promise<void> {
   const records = entries.map((entry) => ({
     collection: COLLECTION,
-    key: `${sitePath(site)}/${entry.tombstoned_at}/${entry.tombstone_id}/${entry.key}`,
+    key: keyOf(site, entry),
     value: JSON.stringify(entry),
   }));
   const distinct = [...new Map(records.map((record) => [record.key, record])).values()];

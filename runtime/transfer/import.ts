@@ -29,6 +29,8 @@ export interface ImportOptions {
   readonly repeats?: boolean;
   readonly needsEmpty?: boolean;
   readonly defaultActor?: Party;
+  /** Is told of each batch once it is in the store, whichever run put it there. */
+  readonly onStored?: (batch: readonly Incoming[]) => Promise<void>;
 }
 
 export interface Imported {
@@ -163,5 +165,6 @@ export class Import {
     ledger?.advance(fresh.length);
     this.result.written += fresh.length;
     this.result.skipped += batch.length - fresh.length;
+    await this.#options.onStored?.(batch);
   }
 }

@@ -11,12 +11,17 @@ import type { Space } from "../store/store.js";
 import { Import, type Imported, type ImportOptions } from "./import.js";
 import { SYSTEM_AGENT } from "./incoming.js";
 import { itemsOf } from "./items.js";
+import { recordMarkers } from "./markers.js";
 
-export function transferOperations({ metrics, log }: Services): Operation[] {
+export function transferOperations({ metrics, log, store }: Services): Operation[] {
   const countImported = metrics.counter("imported_events", "Events that imports wrote.");
 
   async function take({ context, environment, user }: OperationRequest, options: ImportOptions): Promise<Imported> {
-    const run = new Import(environment, options);
+    const site = { instance_id: environment.instanceId, environment: environment.name };
+    const run = new Import(environment, {
+      ...options,
+      onStored: (batch) => recordMarkers(store.space("system"), site, batch),
+    });
     const chunks = chunksOf(context);
     try {
       // Without its `return`, so that a refusal does not close the body.
@@ -29,8 +34,7 @@ export function transferOperations({ metrics, log }: Services): Operation[] {
     } finally {
       const { written, skipped } = run.result;
       countImported(environment, written);
-      const where = { instance_id: environment.instanceId, environment: environment.name, user_id: user?.id };
-      log.info({ ...where, written, skipped }, "Imported events");
+      log.info({ ...site, user_id: user?.id, written, skipped }, "Imported events");
     }
   }
 
@@ -78,7 +82,7 @@ function resumption(context: Context): ImportOptions {
   return { id, offset };
 }
 
-async function* chunksOf(context: Context): AsyncGenerator<Uint8Array, void> {
+export async function* chunksOf(context: Context): AsyncGenerator<Uint8Array, void> {
   try {
     yield* context.req.raw.body ?? [];
   } catch {
