@@ -15,6 +15,7 @@ services:
     environment:
       J17_REDIS: redis://redis:6379
       J17_API_KEY: ${J17_API_KEY:?Set J17_API_KEY to a long random key}
+    volumes: ["backups:/app/.j17"]
     depends_on:
       redis: { condition: service_healthy }
     restart: unless-stopped
@@ -26,4 +27,5 @@ services:
     ports: ["127.0.0.1:1718:1717"]
 
 volumes:
+  backups:
   redis:

@@ -1,5 +1,6 @@
 import { createRequire } from "node:module";
 import { Command, CommanderError } from "commander";
+import { addBackup } from "./commands/backup.js";
 import { addDev } from "./commands/dev.js";
 import { addEventsDryRun } from "./commands/events-dry-run.js";
 import { addEventsExport } from "./commands/events-export.js";
@@ -43,6 +44,7 @@ function createProgram(): Command {
   addEventsValidate(events);
   addEventsImport(events);
   addEventsExport(events);
+  addBackup(program);
   addKeys(program);
   addInstances(program);
   forgetUnsetVariables(program);

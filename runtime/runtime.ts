@@ -1,5 +1,9 @@
+import { resolve } from "node:path";
 import type { Hono } from "hono";
-import { startAnchoring } from "./audit/automatic.js";
+import { anchorAllThatAreDue } from "./audit/automatic.js";
+import { ledgerCopyFeature } from "./backups/ledger-copies.js";
+import { sweepRestores } from "./backups/unfinished.js";
+import { startChores } from "./chores.js";
 import { type Compiler, MODULE_FILE } from "./contract.js";
 import { ApiKeys, type Scope } from "./control/api-keys.js";
 import { deploy } from "./control/deploy.js";
@@ -34,6 +38,8 @@ import type { Store } from "./store/store.js";
 export interface RuntimeOptions {
   /** The folder of the SQLite database. The default is `.j17`. */
   readonly data?: string | undefined;
+  /** Where backups are kept. The default is `backups` in the data folder. Nodes that share a Redis should share it. */
+  readonly backupDir?: string | undefined;
   /** The URL of a Redis to use in place of SQLite. Any number of runtimes may share it. */
   readonly redis?: string | undefined;
   /** What every Redis key starts with. The default is `j17`. */
@@ -54,7 +60,7 @@ export interface RuntimeOptions {
   readonly admin?: { readonly email: string; readonly password: string } | undefined;
   /** Signs admins' tokens. Without it, a secret is made and stored. */
   readonly jwtSecret?: string | undefined;
-  /** Lets listeners reach loopback and private addresses. */
+  /** Lets listeners and offsite backups reach loopback and private addresses. */
   readonly allowPrivateWebhooks?: boolean | undefined;
   /** Turns on the routes under `/_internal`. */
   readonly nodeSecret?: string | undefined;
@@ -96,8 +102,10 @@ export interface Runtime {
   close(): Promise<void>;
 }
 
+const DEFAULT_DATA = ".j17";
+
 async function openStore(
-  { data = ".j17", redis, redisPrefix, waitReplicas }: RuntimeOptions,
+  { data = DEFAULT_DATA, redis, redisPrefix, waitReplicas }: RuntimeOptions,
   log: Logger,
 ): Promise<Store> {
   if (redis !== undefined) {
@@ -112,7 +120,7 @@ export async function createRuntime(options: RuntimeOptions = {}): Promise<Runti
   return (await assembleRuntime(options)).runtime;
 }
 
-async function createServices(options: RuntimeOptions): Promise<Services> {
+async function createServices(options: RuntimeOptions, egress?: Partial<Egress>): Promise<Services> {
   const {
     rateLimit = DEFAULT_RATE_LIMITS,
     cacheBytes = DEFAULT_CACHE_BYTES,
@@ -133,7 +141,14 @@ async function createServices(options: RuntimeOptions): Promise<Services> {
       proxies: options.trustProxy ?? 0,
       nodeSecret: nodeSecret || undefined,
       metricsToken: options.metricsToken || undefined,
+      backupDir: options.backupDir ? resolve(options.backupDir) : resolve(options.data ?? DEFAULT_DATA, "backups"),
       home: undefined,
+    },
+    egress: {
+      allowPrivate: options.allowPrivateWebhooks ?? false,
+      timeoutMs: 10_000,
+      resolve: systemResolver,
+      ...egress,
     },
     store,
     log,
@@ -183,7 +198,7 @@ export async function assembleRuntime(
   options: RuntimeOptions,
   egress?: Partial<Egress>,
 ): Promise<{ runtime: Runtime } & Services> {
-  const services = await createServices(options);
+  const services = await createServices(options, egress);
   const { store, registry, users, followers, live } = services;
   registry.features.push(
     { deactivate: (environment) => live.end(environment) },
@@ -193,21 +208,21 @@ export async function assembleRuntime(
     erasureFeature(services),
   );
 
-  const allowPrivate = options.allowPrivateWebhooks ?? false;
   registry.features.push(
     scheduleFeature(followers),
     sagaFeature(followers),
-    listenerFeature(followers, { allowPrivate, timeoutMs: 10_000, resolve: systemResolver, ...egress }),
+    listenerFeature(followers, services.egress),
+    ledgerCopyFeature(services),
   );
 
-  const stopAnchoring = startAnchoring(registry, services.log);
+  const stopChores = startChores([() => anchorAllThatAreDue(registry, services.log), () => sweepRestores(services)]);
   const runtime: Runtime = {
     app: createApp(services),
     load: (loadOptions) => load(services, loadOptions).catch(asSetupError),
     endLiveStreams: () => live.close(),
     async close() {
       live.close();
-      await stopAnchoring();
+      await stopChores();
       await registry.close();
       await services.usage.close();
       await services.activity.close();

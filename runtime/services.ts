@@ -10,6 +10,7 @@ import type { Users } from "./control/users.js";
 import type { Followers } from "./feed/followers.js";
 import type { LiveStreams } from "./http/live.js";
 import type { RateLimiter } from "./http/rate-limit.js";
+import type { Egress } from "./listeners/post.js";
 import type { Logger } from "./log.js";
 import type { Activity } from "./monitoring/activity.js";
 import type { ErrorLog } from "./monitoring/error-log.js";
@@ -22,6 +23,7 @@ export interface Settings {
   readonly proxies: number;
   readonly nodeSecret: string | undefined;
   readonly metricsToken: string | undefined;
+  readonly backupDir: string;
   /** Where `/_admin` acts when the host does not say: the environment that was loaded first. */
   home: Site | undefined;
 }
@@ -30,6 +32,7 @@ export interface Settings {
 export interface Services {
   readonly settings: Settings;
   readonly store: Store;
+  readonly egress: Egress;
   readonly log: Logger;
   readonly metrics: Metrics;
   readonly activity: Activity;

@@ -7,7 +7,14 @@ interface Flags
   extends ListenFlags,
     Pick<
       RuntimeOptions,
-      "domain" | "rateLimit" | "trustProxy" | "redis" | "redisPrefix" | "waitReplicas" | "allowPrivateWebhooks"
+      | "backupDir"
+      | "domain"
+      | "rateLimit"
+      | "trustProxy"
+      | "redis"
+      | "redisPrefix"
+      | "waitReplicas"
+      | "allowPrivateWebhooks"
     > {
   readonly env: LoadOptions["environment"];
   readonly force?: boolean;
@@ -27,9 +34,12 @@ export function addServe(program: Command): void {
         integer(0, 64),
       ),
     )
+    .addOption(option("--backup-dir <dir>", "where backups are kept (default: backups, in the data folder)"))
     .addOption(environmentOption("the environment to serve").default("prod"))
     .addOption(option("--force", "outside prod: serve the folder even if it breaks what is stored"))
-    .addOption(option("--allow-private-webhooks", "let listeners reach loopback and private addresses"))
+    .addOption(
+      option("--allow-private-webhooks", "let listeners and offsite backups reach loopback and private addresses"),
+    )
     .addOption(option("--domain <domain>", "let hosts such as shop-staging.<domain> pick the instance and environment"))
     .addOption(
       option("--rate-limit <key,ip>", 'requests per minute, or "off" (default: 500,2000)').argParser(parseRateLimit),

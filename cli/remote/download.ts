@@ -36,11 +36,34 @@ export async function download(
     if (events !== expected) throw unanswered(`The export broke off after ${events} of ${expected} events.`);
   }
 
+  await save(counted(), file).finally(() => progress.stop());
+  return { events, cursor: response.headers.get("x-feed-cursor") };
+}
+
+/** Writes a body of a known length to a file in the same way, and gives its size. */
+export async function saveBody(response: Response, file: string): Promise<number> {
+  const expected = Number(response.headers.get("content-length") ?? Number.NaN);
+  let size = 0;
+  async function* measured(): AsyncGenerator<Uint8Array, void> {
+    try {
+      for await (const chunk of response.body ?? []) {
+        size += chunk.length;
+        yield chunk;
+      }
+    } catch {
+      throw unanswered(`The download broke off after ${size} of ${expected} bytes.`);
+    }
+  }
+  await save(measured(), file);
+  return size;
+}
+
+async function save(chunks: AsyncIterable<Uint8Array>, file: string | undefined): Promise<void> {
   const partial = `${file}.${randomUUID().slice(0, 8)}.partial`;
   try {
-    if (file === undefined) await pipeline(counted(), process.stdout, { end: false });
+    if (file === undefined) await pipeline(chunks, process.stdout, { end: false });
     else {
-      await pipeline(counted(), createWriteStream(partial, { mode: 0o600, flush: true }));
+      await pipeline(chunks, createWriteStream(partial, { mode: 0o600, flush: true }));
       await rename(partial, file);
     }
   } catch (error) {
@@ -48,8 +71,5 @@ export async function download(
     const { code, syscall } = error as NodeJS.ErrnoException;
     // A reader such as `head` may leave early.
     if (code !== "EPIPE") throw syscall ? fileFailure("write", file ?? "the output", error) : error;
-  } finally {
-    progress.stop();
   }
-  return { events, cursor: response.headers.get("x-feed-cursor") };
 }

@@ -1,4 +1,8 @@
 /** A signed-in admin's requests to a server. */
+import { request as http, type IncomingMessage } from "node:http";
+import { request as https } from "node:https";
+import { Readable } from "node:stream";
+import { text } from "node:stream/consumers";
 import { Failure } from "../failure.js";
 import { printable } from "../terminal.js";
 import type { ServerFlags } from "./flags.js";
@@ -52,6 +56,34 @@ export class Session {
   async call<Answer>(method: string, path: string, body?: object | string): Promise<Answer> {
     const response = await this.send(method, path, body);
     return (await this.#answerOf(response)) as Answer;
+  }
+
+  /** A POST that may take hours, or send more than fits in memory. `fetch` would give up after five minutes. */
+  async longCall<Answer>(path: string, body: object | Readable): Promise<Answer> {
+    const type = body instanceof Readable ? "application/octet-stream" : "application/json";
+    const options = {
+      method: "POST",
+      agent: false,
+      headers: { authorization: `Bearer ${this.#token}`, "content-type": type },
+    };
+    const request = (this.#url.startsWith("https:") ? https : http)(this.#url + path, options);
+    try {
+      const message = await new Promise<IncomingMessage>((resolve, reject) => {
+        request.on("response", resolve).on("error", reject);
+        if (body instanceof Readable) body.on("error", reject).pipe(request);
+        else request.end(JSON.stringify(body));
+      });
+      const response = new Response((await text(message)) || null, { status: message.statusCode ?? 502 });
+      const answer = await this.#answerOf(response);
+      if (!response.ok) throw new Refusal(answer as Refused);
+      return answer as Answer;
+    } catch (error) {
+      if (error instanceof Refusal) throw error;
+      const { code, message } = error as NodeJS.ErrnoException;
+      throw unanswered(`No answer from ${this.#url}: ${code ?? message}.`);
+    } finally {
+      request.destroy();
+    }
   }
 
   /** Gives only a response that is a success. */

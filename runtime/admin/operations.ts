@@ -1,6 +1,7 @@
 /** The routes that act on one environment. One set is mounted three times. */
 
 import type { Hono } from "hono";
+import type { Instance } from "../control/instances.js";
 import type { User } from "../control/users.js";
 import { ENVIRONMENT_NAMES, type Environment } from "../engine/environment.js";
 import { ApiError } from "../errors.js";
@@ -22,8 +23,15 @@ export interface Operation extends Endpoint<OperationRequest> {
   readonly only?: readonly Environment["name"][];
 }
 
-export function addOperations(app: Hono, services: Services, operations: readonly Operation[]): void {
-  const { errors } = services;
+export interface SiteRequest extends Omit<OperationRequest, "environment"> {
+  readonly instance: Instance;
+  readonly name: Environment["name"];
+}
+
+/** One that also works on an environment that has no spec, or one that cannot be loaded. */
+export type SiteOperation = Endpoint<SiteRequest>;
+
+export function addSiteOperations(app: Hono, services: Services, operations: readonly SiteOperation[]): void {
   for (const { base, admit, locate } of mountsOf(services)) {
     for (const operation of operations) {
       addRoute(app, services, {
@@ -31,33 +39,48 @@ export function addOperations(app: Hono, services: Services, operations: readonl
         path: base + operation.path,
         async handle(request) {
           const user = await admit(request);
-          const environment = await environmentFor(services, user, locate(request), operation.only);
-          try {
-            return await operation.handle({ ...request, user, environment });
-          } catch (error) {
-            return replyToError(error, request.headers, () => errors.report(error, request.context, environment));
-          }
+          return operation.handle({ ...request, user, ...(await siteFor(services, user, locate(request))) });
         },
       });
     }
   }
 }
 
-/** Throws unless the user may reach it, and it has a spec. */
-export async function environmentFor(
-  services: Services,
-  user: User | undefined,
-  where: ReturnType<Mount["locate"]>,
-  only?: Operation["only"],
-): Promise<Environment> {
+export function addOperations(app: Hono, services: Services, operations: readonly Operation[]): void {
+  const withSpec = (operation: Operation): SiteOperation => ({
+    ...operation,
+    async handle({ instance, name, ...request }) {
+      if (operation.only && !operation.only.includes(name))
+        throw new ApiError("forbidden", `This is allowed only in ${operation.only.join(" and ")}, not in ${name}`);
+      const environment = await loaded(services, { instance, name });
+      try {
+        return await operation.handle({ ...request, environment });
+      } catch (error) {
+        return replyToError(error, request.headers, () => services.errors.report(error, request.context, environment));
+      }
+    },
+  });
+  addSiteOperations(app, services, operations.map(withSpec));
+}
+
+type Where = ReturnType<Mount["locate"]>;
+type Located = Pick<SiteRequest, "instance" | "name">;
+
+async function siteFor(services: Services, user: User | undefined, where: Where): Promise<Located> {
   const instance = await instanceFor(services, user, where.instance);
-  const name = checkChoice("environment", where.environment, ENVIRONMENT_NAMES);
-  if (only && !only.includes(name))
-    throw new ApiError("forbidden", `This is allowed only in ${only.join(" and ")}, not in ${name}`);
-  await services.registry.trusted();
-  const environment = services.registry.get(instance.id, name);
+  return { instance, name: checkChoice("environment", where.environment, ENVIRONMENT_NAMES) };
+}
+
+async function loaded({ registry }: Services, { instance, name }: Located): Promise<Environment> {
+  await registry.trusted();
+  const environment = registry.get(instance.id, name);
   if (!environment) throw noSpec(name);
   return environment;
+}
+
+/** Throws unless the user may reach it, and it has a spec. */
+export async function environmentFor(services: Services, user: User | undefined, where: Where): Promise<Environment> {
+  return loaded(services, await siteFor(services, user, where));
 }
 
 export const noSpec = (environment: string): ApiError =>

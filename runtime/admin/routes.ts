@@ -1,6 +1,8 @@
 import type { Hono } from "hono";
 import { anchorOperations } from "../audit/anchor-operations.js";
 import { auditOperations } from "../audit/routes.js";
+import { backupOperations } from "../backups/operations.js";
+import { backupSettingsRoutes } from "../backups/settings-routes.js";
 import { addBlobRoutes } from "../blobs/routes.js";
 import { checkpointOperations } from "../checkpoints/operations.js";
 import { erasureOperations } from "../erasure/operations.js";
@@ -18,7 +20,7 @@ import { clockOperation } from "./clock.js";
 import { instanceRoutes } from "./instance-routes.js";
 import { keyRoutes } from "./key-routes.js";
 import { loginRoute } from "./login.js";
-import { addOperations } from "./operations.js";
+import { addOperations, addSiteOperations } from "./operations.js";
 import { addApiRoutes, addRoute } from "./route.js";
 import { graphOperation, specRoutes } from "./spec-routes.js";
 import { testingOperations } from "./testing-operations.js";
@@ -31,9 +33,11 @@ export function addAdminRoutes(app: Hono, services: Services): void {
   addApiRoutes(app, services, instanceRoutes(services));
   addApiRoutes(app, services, keyRoutes(services));
   addApiRoutes(app, services, specRoutes(services));
+  addApiRoutes(app, services, backupSettingsRoutes(services));
   addApiRoutes(app, services, projectionAdminRoutes(services));
 
   addOperations(app, services, transferOperations(services));
+  addSiteOperations(app, services, backupOperations(services));
   addOperations(app, services, checkpointOperations);
   addOperations(app, services, [...auditOperations(services), ...anchorOperations(services)]);
   addOperations(app, services, erasureOperations(services));

@@ -14,8 +14,6 @@ const SETTINGS = { collection: "root_anchor_settings", key: "settings" } as cons
 /** When the last automatic one was made. Of several nodes, only one can move it. */
 const LAST = { collection: "root_anchor_settings", key: "last" } as const;
 
-const LOOK_EVERY_MS = 15_000;
-
 export async function anchorSettings(space: Space): Promise<AnchorSettings> {
   const value = await space.record(SETTINGS.collection, SETTINGS.key);
   return value === undefined ? { enabled: false, interval_seconds: 3600 } : JSON.parse(value);
@@ -44,24 +42,11 @@ export async function anchorIfDue(environment: Environment, log: Logger): Promis
   if (await space.commit({ appends: [], records })) logAnchor(log, environment, anchor);
 }
 
-/** One timer serves all environments. Gives a function that stops it. */
-export function startAnchoring(registry: Registry, log: Logger): () => Promise<void> {
-  let looking: Promise<void> | undefined;
-  async function look(): Promise<void> {
-    for (const environment of registry.environments) {
-      await anchorIfDue(environment, log).catch((error) => {
-        const where = { instance_id: environment.instanceId, environment: environment.name };
-        log.warn(where, `No root anchor was made: ${loggable(error).message}`);
-      });
-    }
-  }
-  const timer = setInterval(() => {
-    looking ??= look().finally(() => {
-      looking = undefined;
+export async function anchorAllThatAreDue({ environments }: Registry, log: Logger): Promise<void> {
+  for (const environment of environments) {
+    await anchorIfDue(environment, log).catch((error) => {
+      const where = { instance_id: environment.instanceId, environment: environment.name };
+      log.warn(where, `No root anchor was made: ${loggable(error).message}`);
     });
-  }, LOOK_EVERY_MS).unref();
-  return async () => {
-    clearInterval(timer);
-    await looking;
-  };
+  }
 }

@@ -97,12 +97,18 @@ export class Deployments {
     return versions;
   }
 
-  /** False if the deployment is no longer `previous`. */
-  replace(previous: Deployment | undefined, next: Deployment, spec?: NewSpec): Promise<boolean> {
+  /** False if the deployment is no longer `previous`, or an expectation of `more` fails. */
+  replace(
+    previous: Deployment | undefined,
+    next: Deployment,
+    spec?: NewSpec,
+    more: readonly RecordChange[] = [],
+  ): Promise<boolean> {
     const key = sitePath(next);
     const records: RecordChange[] = [
       { collection: DEPLOYMENTS, key, expect: previous ? JSON.stringify(previous) : null, value: JSON.stringify(next) },
       { ...EPOCH, value: randomUUID() },
+      ...more,
     ];
     if (spec) {
       const { source, module, ...about } = spec;

@@ -2,6 +2,7 @@
 import { blobOf, contentOf, findVersion, newVersion } from "../blobs/blobs.js";
 import type { ContainerEngine } from "../containers/engine.js";
 import { type CompiledCustom, type CustomStep, parseBlobReference } from "../contract.js";
+import { sha256 } from "../engine/chain.js";
 import { ApiError, quote } from "../errors.js";
 import type { RecordChange, Space } from "../store/store.js";
 import { checkExports, compileWasm, WasmFault } from "../wasm-contract.js";
@@ -54,7 +55,8 @@ async function findLinks(space: Space, steps: readonly CustomStep[], fresh: read
     if (coming) links.push({ ...coming, reference });
     else if (stored) {
       const base64 = await contentOf(space, name, stored.version);
-      links.push({ reference, name, version: stored.version, sha256: stored.sha256, base64 });
+      // The hash names images that instances share, and the stored one may have come in a backup.
+      links.push({ reference, name, version: stored.version, sha256: sha256(Buffer.from(base64, "base64")), base64 });
     }
   }
   return links;

@@ -1,6 +1,6 @@
 /**
  * A deployed module carries the blobs that it names, in a line of its own before the last. So a module's text is all
- * that a node, a running saga or a backup needs, and a deploy swaps code and blobs at once.
+ * that a node or a running saga needs, and a deploy swaps code and blobs at once.
  */
 import { MODULE_EXPORT } from "../contract.js";
 

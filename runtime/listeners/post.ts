@@ -23,7 +23,7 @@ export function isPublic(address: string): boolean {
 }
 
 /** The socket is given the very addresses that were checked, so a name cannot resolve to another in between. */
-async function checkedLookup(url: URL, { allowPrivate, resolve }: Egress): Promise<LookupFunction> {
+export async function checkedLookup(url: URL, { allowPrivate, resolve }: Egress): Promise<LookupFunction> {
   const host = url.hostname.replaceAll(/[[\]]/g, "");
   const addresses = (isIP(host) ? [host] : await resolve(host)).map((address) => ({ address, family: isIP(address) }));
   const [first] = addresses;

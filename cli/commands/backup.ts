@@ -1,0 +1,128 @@
+import { accessSync, constants, createReadStream, statSync } from "node:fs";
+import { type Command, Option } from "commander";
+import type { Backup } from "../../runtime/backups/catalogue.js";
+import type { Restored } from "../../runtime/backups/restore.js";
+import { Failure, fileFailure } from "../failure.js";
+import { environmentOption } from "../options.js";
+import { addInstanceOptions, type InstanceFlags, instancePath } from "../remote/flags.js";
+import { remotely } from "../remote/session.js";
+import { table } from "../remote/table.js";
+import { counted } from "../spec-file.js";
+import { printable } from "../terminal.js";
+
+interface Flags extends InstanceFlags {
+  readonly env: string;
+  readonly name?: string;
+  readonly offsite?: boolean;
+  readonly out?: string;
+  readonly fromInstance?: string;
+  readonly fromEnv?: string;
+  readonly erasures?: string;
+}
+
+const pathOf = ({ instance, env }: Flags, id?: string): string =>
+  `${instancePath(instance)}/ops/${env}/backups${id === undefined ? "" : `/${encodeURIComponent(id)}`}`;
+
+function create(flags: Flags): Promise<void> {
+  return remotely(
+    flags,
+    async (session) => {
+      const backup = await session.longCall<Backup>(pathOf(flags), { name: flags.name });
+      if (backup.offsite !== "failed") return backup;
+      console.error(`error: The backup has no offsite copy. ${printable(backup.offsite_error ?? "")}`);
+      process.exitCode = 1;
+      return backup;
+    },
+    ({ id, events, records, offsite }) =>
+      `Took backup ${id}, of ${counted(events, "event")} and ${counted(records, "record")}${offsite === "copied" ? ", and copied it offsite" : ""}`,
+  );
+}
+
+function list(flags: Flags): Promise<void> {
+  return remotely(
+    flags,
+    (session) => session.call<{ data: Backup[] }>("GET", pathOf(flags) + (flags.offsite ? "?offsite" : "")),
+    ({ data }) => table(data, ["id", "events", "size_bytes", "offsite", "name"]),
+  );
+}
+
+async function download(id: string, flags: Flags): Promise<void> {
+  const { saveBody } = await import("../remote/download.js");
+  const file = flags.out ?? `backup-${id.replaceAll(/[^\w-]/g, "_")}.jsonl.gz`;
+  await remotely(
+    flags,
+    async (session) => {
+      const size_bytes = await saveBody(await session.send("GET", `${pathOf(flags, id)}/download`), file);
+      return { ok: true, file, size_bytes };
+    },
+    () => `Saved ${file}`,
+  );
+}
+
+function requireFile(path: string): void {
+  try {
+    accessSync(path, constants.R_OK);
+  } catch (error) {
+    throw new Failure(`${fileFailure("read", path, error).message} Nor is it the id of a backup.`);
+  }
+  if (statSync(path).isDirectory()) throw fileFailure("read", path, { code: "EISDIR" });
+}
+
+async function restore(backup: string, flags: Flags): Promise<void> {
+  const { readErasures } = await import("../audit/files.js");
+  const { BACKUP_ID } = await import("../../runtime/backups/format.js");
+  const isFile = !BACKUP_ID.test(backup);
+  if (isFile) requireFile(backup);
+  if (isFile && (flags.fromInstance || flags.fromEnv))
+    throw new Failure("--from-instance and --from-env go with a backup's id, and not with a file.", 2);
+  const erasures = flags.erasures === undefined ? undefined : await readErasures(flags.erasures);
+  await remotely(
+    flags,
+    async (session) => {
+      const id = isFile
+        ? (await session.longCall<Backup>(`${pathOf(flags)}/upload`, createReadStream(backup))).id
+        : backup;
+      const body = { from_instance: flags.fromInstance, from_environment: flags.fromEnv, erasures };
+      return session.longCall<Restored>(`${pathOf(flags, id)}/restore`, body);
+    },
+    ({ events, records, erased, warnings }) =>
+      [
+        `Restored ${counted(events, "event")} and ${counted(records, "record")} into ${flags.instance} (${flags.env})`,
+        ...(erased > 0 ? [`Erased ${counted(erased, "aggregate")} again, as the ledger says`] : []),
+        ...warnings.map((warning) => `warning: ${printable(warning)}`),
+      ].join("\n"),
+  );
+}
+
+/** Only the shared flags have variables: one that was left set would restore from the wrong place. */
+export function addBackup(program: Command): void {
+  const backup = program.command("backup").description("take and restore a server's backups");
+  const command = (name: string, description: string): Command =>
+    addInstanceOptions(
+      backup.command(name).description(description).addOption(environmentOption("the environment").default("prod")),
+    );
+
+  command("create", "take a backup while writes go on").option("--name <name>", "a name to know it by").action(create);
+  command("list", "list the backups, newest first").option("--offsite", "those in the bucket").action(list);
+  command("download", "save a backup as a file")
+    .argument("<id>")
+    .option("--out <file>", "where to save it")
+    .action(download);
+  command("restore", "restore a backup into an environment that has no events")
+    .argument("<backup>", "an id, or a file to upload")
+    .option("--from-instance <name>", "the instance that has the backup, if another")
+    .addOption(
+      new Option("--from-env <env>", "the environment that has it, if another").choices(["prod", "staging", "test"]),
+    )
+    .option("--erasures <file>", "an exported erasure ledger to apply too")
+    .action(restore);
+  command("delete", "delete a backup, and its offsite copy")
+    .argument("<id>")
+    .action((id: string, flags: Flags) =>
+      remotely(
+        flags,
+        (session) => session.call("DELETE", pathOf(flags, id)),
+        () => `Deleted backup ${id}`,
+      ),
+    );
+}

@@ -1,0 +1,55 @@
+import { readFileSync } from "node:fs";
+import { join } from "node:path";
+import { expect } from "vitest";
+import { createCompiler } from "../../compiler/index.js";
+import { compiled } from "./compiled.js";
+import { eventually } from "./redis.js";
+import { projectRoot, scratch } from "./scratch.js";
+import { ADMIN, NODE_SECRET, startServer } from "./server.js";
+
+/** It uses every feature that keeps records. */
+export const everythingSpec = JSON.parse(readFileSync(join(projectRoot, "test/fixtures/spec.json"), "utf8"));
+export const everything = await compiled(everythingSpec);
+
+export async function succeeded(call) {
+  const { status, text, body } = await call;
+  expect(status, text).toBeLessThan(300);
+  return body;
+}
+
+/** A server with a backup folder of its own, unless it is given one. */
+export async function startWithBackups(options = {}, spec = everything) {
+  const backupDir = options.backupDir ?? scratch();
+  const server = await startServer(spec, { admin: ADMIN, compiler: createCompiler(), ...options, backupDir });
+  const ok = (method, path, body) => succeeded(server.operate(method, path, body));
+  return {
+    ...server,
+    backupDir,
+    ok,
+    fileOf: (id) => join(backupDir, "default/test", `backup-${id}.jsonl.gz`),
+    /** Calls an operation on another environment, such as `default/staging`. */
+    at: (site, method, path, body) =>
+      server.call(method, `/_internal/instances/${site}${path}`, body, { "x-node-secret": NODE_SECRET }),
+    async uploadBlob(name, bytes) {
+      const form = new FormData();
+      form.set("file", new Blob([bytes]), name);
+      const encoded = new Response(form);
+      const headers = { "x-node-secret": NODE_SECRET, "content-type": encoded.headers.get("content-type") };
+      return server.call("POST", "/_internal/instances/default/test/blobs", encoded.body, headers);
+    },
+    async erase(key) {
+      const { id } = await ok("POST", `/tombstone/${key.replace(":", "/")}`, {});
+      await ok("POST", `/tombstones/${id}/execute?force=true`);
+      await eventually(async () => expect((await ok("GET", `/tombstones/${id}`)).status).toBe("completed"));
+      return ok("GET", `/tombstones/${id}`);
+    },
+  };
+}
+
+/** Every record of a space that has no lifetime, in order. */
+export async function recordsOf(space) {
+  const [cut, records] = [await space.cut(), []];
+  for await (const page of cut.records()) records.push(...page.filter(({ ttlMs }) => ttlMs === undefined));
+  await cut.release();
+  return records.map(({ collection, key, value }) => `${collection} ${key} ${value}`).sort();
+}
