@@ -1,5 +1,6 @@
 import { createRequire } from "node:module";
 import { Command, CommanderError } from "commander";
+import { addAuditVerify } from "./commands/audit-verify.js";
 import { addBackup } from "./commands/backup.js";
 import { addDev } from "./commands/dev.js";
 import { addEventsDryRun } from "./commands/events-dry-run.js";
@@ -44,6 +45,7 @@ function createProgram(): Command {
   addEventsValidate(events);
   addEventsImport(events);
   addEventsExport(events);
+  addAuditVerify(program.command("audit").description("prove that a history is unchanged"));
   addBackup(program);
   addKeys(program);
   addInstances(program);

@@ -13,7 +13,7 @@ import { scratch, startJ17 } from "./processes.js";
 import { actor, orderLife } from "./workload.js";
 
 /** `J17_BENCH_SCALE=0.1` tries it at a tenth of the size. */
-const SCALE = Math.min(Number(process.env.J17_BENCH_SCALE) || 1, 1);
+export const SCALE = Math.min(Number(process.env.J17_BENCH_SCALE) || 1, 1);
 
 /** An import that kept its events would need several times this heap, and fail. */
 const HEAP_MB = 160;
@@ -32,7 +32,7 @@ function* history(count) {
   }
 }
 
-function peakMemory({ child }) {
+export function peakMemory({ child }) {
   if (process.platform !== "linux") return "not measured";
   return `${figure(/VmHWM:\s*(\d+)/.exec(readFileSync(join("/proc", String(child.pid), "status"), "utf8"))[1] / 1024)} MiB`;
 }

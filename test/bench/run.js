@@ -4,6 +4,7 @@ import { execFileSync } from "node:child_process";
 import { cpus } from "node:os";
 import { fileURLToPath } from "node:url";
 import { admin } from "./admin.js";
+import { backups } from "./backups.js";
 import { compile } from "./compile.js";
 import { sqlite } from "./http.js";
 import { CLI, scratch } from "./processes.js";
@@ -13,7 +14,7 @@ import { reducers } from "./reducers.js";
 import { wasm } from "./wasm.js";
 import { SHOP_FILE } from "./workload.js";
 
-const benchmarks = { compile, reducers, sqlite, redis, admin, projections, wasm };
+const benchmarks = { compile, reducers, sqlite, redis, admin, backups, projections, wasm };
 const chosen = process.argv.length > 2 ? process.argv.slice(2) : Object.keys(benchmarks);
 if (!chosen.every((name) => Object.hasOwn(benchmarks, name))) {
   console.error(`The benchmarks are: ${Object.keys(benchmarks).join(", ")}`);
