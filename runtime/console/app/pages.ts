@@ -1,6 +1,7 @@
 import type { FunctionComponent } from "preact";
 import { Aggregates } from "./pages/aggregates.js";
 import { Anchors } from "./pages/anchors.js";
+import { Backups } from "./pages/backups.js";
 import { Blobs } from "./pages/blobs.js";
 import { Checkpoints } from "./pages/checkpoints.js";
 import { Deliveries } from "./pages/deliveries.js";
@@ -41,6 +42,7 @@ export const SECTIONS: Readonly<Record<string, readonly PageEntry[]>> = {
     { path: "blobs", label: "Blobs", icon: "box", Component: Blobs, worksWithoutSpec: true },
   ],
   History: [
+    { path: "backups", label: "Backups", icon: "archive", Component: Backups, worksWithoutSpec: true },
     { path: "checkpoints", label: "Checkpoints", icon: "flag", Component: Checkpoints },
     { path: "anchors", label: "Anchors", icon: "shield", Component: Anchors },
     { path: "tombstones", label: "Tombstones", icon: "erase", Component: Tombstones },

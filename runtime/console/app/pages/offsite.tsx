@@ -1,0 +1,70 @@
+import type { VNode } from "preact";
+import type { ShownSettings } from "../../../backups/settings.js";
+import { useSite } from "../site.js";
+import { Action } from "../ui/action.js";
+import { Check, Input } from "../ui/form.js";
+import { Card, Empty, Facts } from "../ui/page.js";
+
+function Change({ settings }: { settings: ShownSettings }): VNode {
+  const { admin } = useSite();
+  const { enabled, endpoint, region, bucket, prefix, path_style, access_key_id, has_secret } = settings;
+  const fields = (
+    <>
+      <Check label="Copy backups and erasures offsite" name="enabled" initial={enabled || endpoint === ""} />
+      <Input label="Endpoint" name="endpoint" initial={endpoint} hint="Such as https://s3.eu-west-1.amazonaws.com" />
+      <div class="fields tight">
+        <Input label="Bucket" name="bucket" initial={bucket} />
+        <Input label="Region" name="region" initial={region} />
+      </div>
+      <Input label="Prefix" name="prefix" initial={prefix} isOptional />
+      <div class="fields tight">
+        <Input label="Access key id" name="access_key_id" initial={access_key_id} />
+        <Input
+          label="Secret access key"
+          name="secret_access_key"
+          type="password"
+          isOptional={has_secret}
+          hint={has_secret ? "Empty keeps the one that is set." : "It is never shown again."}
+        />
+      </div>
+      <Check label="Put the bucket's name in the path, not in the host" name="path_style" initial={path_style} />
+    </>
+  );
+  function save(values: FormData): Promise<void> {
+    if (values.get("secret_access_key") === "") values.delete("secret_access_key");
+    const flags = { enabled: values.has("enabled"), path_style: values.has("path_style") };
+    return admin.put("/backup_settings", { ...Object.fromEntries(values), ...flags });
+  }
+  const text = "They hold for all environments of this instance, and are saved only if the bucket answers.";
+  return (
+    <Action
+      label={enabled ? "Change" : "Set up"}
+      question={{ title: "Offsite settings", text, fields, submit: "Save" }}
+      run={save}
+      done="The settings are saved"
+    />
+  );
+}
+
+export function Offsite({ settings }: { settings: ShownSettings }): VNode {
+  const { enabled, endpoint, region, bucket, prefix, access_key_id } = settings;
+  return (
+    <Card title="Offsite copies" actions={<Change settings={settings} />}>
+      {enabled ? (
+        <Facts
+          facts={{
+            Endpoint: endpoint,
+            Bucket: bucket,
+            Prefix: prefix || undefined,
+            Region: region,
+            "Access key id": <code>{access_key_id}</code>,
+          }}
+        />
+      ) : (
+        <Empty title="Backups stay on this server">
+          Set up an S3-compatible bucket, so that they outlive its disk.
+        </Empty>
+      )}
+    </Card>
+  );
+}
