@@ -9,6 +9,7 @@ export function addEventsDryRun(events: Command): void {
     .argument("<spec>", "the spec's file")
     .argument("<file>", "a JSON array or JSON Lines of events; - is standard input")
     .addOption(option("--steps", "also print what each event changed"))
+    .addOption(option("--history", "run no implications: the file holds their events, as an export does"))
     .addOption(option("--json", "print JSON Lines"))
     .action(run);
 }

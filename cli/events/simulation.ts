@@ -1,19 +1,51 @@
 /** Aggregates in memory, to which events are applied as a server would apply them. */
 import type { CompiledAggregate, CompiledModule, Event, State } from "../../runtime/contract.js";
+import { applyHandler, checkGuards } from "../../runtime/engine/apply.js";
 import { aggregateOf } from "../../runtime/engine/ids.js";
-import { isHandlerFailure } from "../../runtime/engine/replay.js";
 import { conflict } from "../../runtime/engine/transaction.js";
-import { ApiError } from "../../runtime/errors.js";
+import {
+  type Cascade,
+  impliedEventFailure,
+  type Planned,
+  type PlannedSchedule,
+  planCascade,
+} from "../../runtime/implications/cascade.js";
+import { splitStream } from "../../runtime/store/store.js";
 import type { Admitted } from "../../runtime/transfer/admit.js";
+import { type Change, changesBetween } from "../changes.js";
+
+export interface SimulationOptions {
+  /** The states of aggregates that do not start empty. */
+  readonly initial?: ReadonlyMap<string, State>;
+  readonly runsImplications?: boolean;
+  /** It costs a copy of the state for each event. */
+  readonly notesChanges?: boolean | undefined;
+}
+
+export interface Applied {
+  readonly event: Event;
+  readonly changes: readonly Change[] | undefined;
+}
+
+/** What a server would commit for one event. */
+export interface Commit extends Applied {
+  readonly implied: readonly Applied[];
+  readonly schedules: readonly PlannedSchedule[];
+}
+
+const NOTHING: Cascade = { implied: [], schedules: [] };
 
 export class Simulation {
   readonly #module: CompiledModule;
+  readonly #options: SimulationOptions;
   readonly #streams: Map<string, Stream>;
 
-  /** `initial` gives the states of aggregates that do not start empty. */
-  constructor(module: CompiledModule, initial: ReadonlyMap<string, State> = new Map()) {
+  constructor(module: CompiledModule, options: SimulationOptions) {
     this.#module = module;
-    this.#streams = new Map(Array.from(initial, ([key, state]) => [key, new Stream(state)]));
+    this.#options = options;
+    this.#streams = new Map(
+      Array.from(options.initial ?? [], ([key, state]) => [key, new Stream(this.#aggregateOf(key), state)]),
+    );
   }
 
   /** By key, in the order of their first events. The states are live: the next event changes them in place. */
@@ -21,60 +53,108 @@ export class Simulation {
     return this.#streams;
   }
 
-  /** Applies one event. If a server would refuse it, this throws that `ApiError`, and nothing has changed. */
-  apply({ aggregateType, event, previousLength, size }: Admitted): void {
-    const aggregate = aggregateOf(this.#module, aggregateType);
-    const stream = this.#streams.get(event.key) ?? new Stream({});
-    if (previousLength !== undefined && previousLength !== stream.length) throw conflict(previousLength, stream.length);
-    const refusal = aggregate.events.get(event.type)?.guard?.(stream.state, event);
-    if (refusal) throw new ApiError({ guard: refusal.code }, refusal.message);
-
+  /** Applies one event and what it implies. If a server would refuse it, this throws that `ApiError`, and nothing has changed. */
+  apply({ aggregateType: type, event, previousLength, size }: Admitted): Commit {
+    const length = this.#streams.get(event.key)?.length ?? 0;
+    if (previousLength !== undefined && previousLength !== length) throw conflict(previousLength, length);
+    const cascade = this.#cascadeOf(type, event);
+    const touched = new Map<string, Stream>();
     try {
-      stream.state = aggregate.evolve(stream.state, event);
+      const own = this.#evolve(event, touched);
+      const implied = cascade.implied.map((planned) => {
+        try {
+          return this.#evolve(eventOf(planned, event), touched);
+        } catch (error) {
+          throw impliedEventFailure(error, planned);
+        }
+      });
+      for (const [key, stream] of touched) {
+        stream.commit(size);
+        this.#streams.set(key, stream);
+      }
+      return { event, changes: own.changes, implied, schedules: cascade.schedules };
     } catch (error) {
-      stream.restore(aggregate);
-      if (!isHandlerFailure(error)) throw error;
-      const { operation, location, path, message } = error;
-      const extras = { path, details: { operation, location } };
-      throw new ApiError(
-        "handler_failed",
-        `The handler of ${aggregateType}.${event.type} failed at ${message}`,
-        extras,
-      );
+      for (const stream of touched.values()) stream.rollBack();
+      throw error;
     }
-    stream.keep(event, size);
-    this.#streams.set(event.key, stream);
+  }
+
+  #aggregateOf(key: string): CompiledAggregate {
+    return aggregateOf(this.#module, splitStream(key)[0]);
+  }
+
+  #cascadeOf(type: string, event: Event): Cascade {
+    if (!this.#options.runsImplications || !aggregateOf(this.#module, type).events.get(event.type)?.implies)
+      return NOTHING;
+    const root = { type, id: splitStream(event.key)[1], event, metadata: event.metadata };
+    return planCascade(this.#module, [root], {
+      open() {},
+      before: (planned) => ({
+        state: this.#streams.get(`${planned.type}:${planned.id}`)?.state ?? {},
+        event: eventOf(planned, event),
+      }),
+    });
+  }
+
+  #evolve(event: Event, touched: Map<string, Stream>): Applied {
+    const { key } = event;
+    const stream = touched.get(key) ?? this.#streams.get(key) ?? new Stream(this.#aggregateOf(key), {});
+    checkGuards(stream.aggregate, stream.state, event);
+    touched.set(key, stream);
+    const before = this.#options.notesChanges && structuredClone(stream.state);
+    stream.evolve(event);
+    // A later event of the same commit may change these values in place.
+    return { event, changes: before ? structuredClone(changesBetween(before, stream.state)) : undefined };
   }
 }
+
+const eventOf = ({ type, id, event, metadata }: Planned, trigger: Event): Event => ({
+  key: `${type}:${id}`,
+  type: event.type,
+  data: event.data,
+  metadata: { ...metadata, timestamp: trigger.metadata.timestamp },
+});
 
 /**
  * Reducers work in place, so one that fails leaves half a change. To undo that without a copy for each event, a stream
  * has a checkpoint and the events since, and takes a new checkpoint when these have outgrown it.
  */
 class Stream {
+  readonly aggregate: CompiledAggregate;
   state: State;
   length = 0;
   #checkpoint: string;
   #since: Event[] = [];
   #sizeSince = 0;
+  #uncommitted: Event[] = [];
 
-  constructor(state: State) {
+  constructor(aggregate: CompiledAggregate, state: State) {
+    this.aggregate = aggregate;
     this.state = state;
     this.#checkpoint = JSON.stringify(state);
   }
 
-  keep(event: Event, size: number): void {
-    this.length++;
-    this.#since.push(event);
-    this.#sizeSince += size;
+  evolve(event: Event): void {
+    this.state = applyHandler(this.aggregate, this.state, event);
+    this.#uncommitted.push(event);
+  }
+
+  /** `knownSize` is that of the event from the file. Implied ones are measured. */
+  commit(knownSize: number): void {
+    for (const event of this.#uncommitted.splice(0)) {
+      this.length++;
+      this.#since.push(event);
+      this.#sizeSince += event.metadata.implied_by ? JSON.stringify(event).length : knownSize;
+    }
     if (this.#sizeSince < this.#checkpoint.length) return;
     this.#checkpoint = JSON.stringify(this.state);
     this.#since = [];
     this.#sizeSince = 0;
   }
 
-  restore(aggregate: CompiledAggregate): void {
+  rollBack(): void {
+    this.#uncommitted = [];
     this.state = JSON.parse(this.#checkpoint);
-    for (const event of this.#since) this.state = aggregate.evolve(this.state, event);
+    for (const event of this.#since) this.state = this.aggregate.evolve(this.state, event);
   }
 }

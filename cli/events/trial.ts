@@ -35,7 +35,7 @@ export async function tryHandler(spec: string, flags: TrialFlags): Promise<void>
   try {
     aggregateOf(module, flags.aggregate);
     const admitted = admit(module, event, flags.eventData.length, Math.floor(Date.now() / 1000));
-    const simulation = new Simulation(module, new Map([[admitted.event.key, before]]));
+    const simulation = new Simulation(module, { initial: new Map([[admitted.event.key, before]]) });
     // A state that is given has no length to compare with.
     simulation.apply({ ...admitted, previousLength: undefined });
     const state = simulation.aggregates.get(admitted.event.key)?.state;

@@ -3,10 +3,13 @@ import { Connection } from "../../compiler/support/connection.js";
 import { J17Error } from "../../compiler/support/errors.js";
 import { splitStream } from "../../runtime/store/store.js";
 import { Failure } from "../failure.js";
+import type { Backstage } from "./backstage.js";
 
 export interface Access {
   readonly url: string;
   readonly apiKey: string;
+  /** Absent on a server that others use too. */
+  readonly backstage?: Backstage;
 }
 
 export class Api {

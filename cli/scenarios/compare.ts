@@ -1,9 +1,11 @@
 /** Each gives the lines that say how an answer differs from what a scenario expects: none if it does not. */
 import type { J17Error } from "../../compiler/support/errors.js";
+import type { Event } from "../../runtime/contract.js";
 import { isJsonObject } from "../../runtime/engine/envelope.js";
+import type { Delivery } from "../../runtime/listeners/delivery.js";
 import { changesBetween } from "../changes.js";
 import type { FreshIds } from "./ids.js";
-import type { ExpectedState, Refusal } from "./scenario.js";
+import type { ExpectedDelivery, ExpectedEvent, ExpectedState, Refusal } from "./scenario.js";
 import { expectedValue } from "./values.js";
 
 /** Set by the server's clock, so compared only where a scenario names them. */
@@ -33,10 +35,41 @@ export function compareRefusal({ code, path, message }: Refusal, actual: J17Erro
   return lines.length > 0 && message === undefined ? [...lines, `The server said: ${actual.message}`] : lines;
 }
 
+/** Order counts within an aggregate. Between aggregates it is not fixed, as sagas and schedules run side by side. */
+export function compareEvents(expected: readonly ExpectedEvent[], actual: readonly Event[], ids: FreshIds): string[] {
+  const keys = new Set([...expected.map(({ key }) => ids.fill(key)), ...actual.map(({ key }) => key)]);
+  return [...keys].flatMap((key) => {
+    const found = actual.filter((event) => event.key === key).map(({ type, data }) => ({ type, data }));
+    const wanted = expected
+      .filter((event) => ids.fill(event.key) === key)
+      .map(({ type, data }, index) => ({
+        type,
+        data: data ? expectedValue(data, found[index]?.data, ids) : found[index]?.data,
+      }));
+    return diff(wanted, found, key);
+  });
+}
+
+/** In any order. */
+export function compareDeliveries(
+  expected: readonly ExpectedDelivery[],
+  actual: readonly Delivery[],
+  ids: FreshIds,
+): string[] {
+  const unmatched = actual.map(({ listener, key, event_type }) => `${key} ${event_type} to ${listener}`);
+  const missing = expected.flatMap(({ listener, key, type }) => {
+    const wanted = `${ids.fill(key)} ${type} to ${listener}`;
+    if (!unmatched.includes(wanted)) return wanted;
+    unmatched.splice(unmatched.indexOf(wanted), 1);
+    return [];
+  });
+  return [...missing.map((line) => `- expected  ${line}`), ...unmatched.sort().map((line) => `+ actual    ${line}`)];
+}
+
 const shown = (value: unknown): string => JSON.stringify(value) ?? "nothing";
 
-function diff(expected: unknown, actual: unknown): string[] {
-  return changesBetween(expected, actual).flatMap(({ path, before, after }) => [
+function diff(expected: unknown, actual: unknown, root = ""): string[] {
+  return changesBetween(expected, actual, root).flatMap(({ path, before, after }) => [
     path || "the whole state",
     `  - expected  ${shown(before)}`,
     `  + actual    ${shown(after)}`,

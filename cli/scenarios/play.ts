@@ -5,9 +5,10 @@ import { SourceText } from "../../compiler/parse/source-text.js";
 import { J17Error } from "../../compiler/support/errors.js";
 import { indented, printable } from "../terminal.js";
 import { type Access, Api } from "./api.js";
-import { compareRefusal, compareState } from "./compare.js";
+import type { Backstage } from "./backstage.js";
+import { compareDeliveries, compareEvents, compareRefusal, compareState } from "./compare.js";
 import { FreshIds } from "./ids.js";
-import type { Scenario, ScenarioFile, Step, Write } from "./scenario.js";
+import type { Refusal, Scenario, ScenarioFile, Step, Write } from "./scenario.js";
 import { sentValue } from "./values.js";
 
 /** The first thing that did not go as the scenario says. */
@@ -19,27 +20,52 @@ export interface Mismatch {
 
 type Finding = readonly [span: Span, headline: string, details?: readonly string[]];
 
+const differing = (span: Span, headline: string, lines: readonly string[]): Finding | undefined =>
+  lines.length > 0 ? [span, headline, lines] : undefined;
+
 export const describeMismatch = ({ path }: ScenarioFile, { line, column, message }: Mismatch): string =>
   `${path}:${line}:${column} ${message}`;
 
 export async function play(file: ScenarioFile, scenario: Scenario, access: Access): Promise<Mismatch | undefined> {
-  const api = new Api(access);
+  const [api, { backstage }] = [new Api(access), access];
   const ids = new FreshIds(file.ids);
   const actor = file.actor ? sentValue(file.actor, ids) : { type: "user", id: randomUUID() };
+  let cursor = "0";
 
   function send({ key, type, data, metadata }: Write): Promise<J17Error | undefined> {
     const own = metadata && (sentValue(metadata, ids) as object);
     return api.write(ids.fill(key), type, data ? sentValue(data, ids) : {}, { actor, ...own });
   }
 
-  async function take({ when, refusal, states }: Step): Promise<Finding | undefined> {
+  async function write(when: Write, refusal: Refusal | undefined): Promise<Finding | undefined> {
     const answer = await send(when);
     if (answer && !refusal) return [when.span, `${when.type} was refused with ${answer.code}`, [answer.message]];
     if (refusal && !answer) return [refusal.span, `${when.type} was accepted, not refused with ${refusal.code}`];
-    if (refusal && answer) {
-      const lines = compareRefusal(refusal, answer, ids);
-      if (lines.length > 0) return [refusal.span, `${when.type} was refused for another reason`, lines];
-    }
+    const lines = refusal && answer ? compareRefusal(refusal, answer, ids) : [];
+    return refusal && differing(refusal.span, `${when.type} was refused for another reason`, lines);
+  }
+
+  /** Waits for all that follows from a step, so that the next one cannot overtake it. */
+  async function follow({ implied, deliveries }: Step, backstage: Backstage): Promise<Finding | undefined> {
+    const start = cursor;
+    cursor = await backstage.settle();
+    if (!implied && !deliveries) return undefined;
+    const events = await backstage.eventsAfter(start);
+    const byServer = events.filter(({ metadata }) => metadata.implied_by ?? metadata.saga);
+    const finding =
+      implied && differing(implied.span, "the implied events differ", compareEvents(implied.items, byServer, ids));
+    if (finding || !deliveries) return finding;
+    const queued = (await backstage.deliveries()).filter((delivery) =>
+      events.some(({ key, stream_id }) => key === delivery.key && stream_id === delivery.stream_id),
+    );
+    return differing(deliveries.span, "the deliveries differ", compareDeliveries(deliveries.items, queued, ids));
+  }
+
+  async function take(step: Step): Promise<Finding | undefined> {
+    const { when, refusal, states } = step;
+    if ("advance" in when) await backstage?.advance(when.advance);
+    const finding = ("key" in when && (await write(when, refusal))) || (backstage && (await follow(step, backstage)));
+    if (finding) return finding;
     for (const expected of states) {
       const { key, span } = expected;
       const actual = await api.read(ids.fill(key));

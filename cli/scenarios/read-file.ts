@@ -7,7 +7,7 @@ import { decodeText } from "../../compiler/parse/decode.js";
 import { type Node, parseDocument } from "../../compiler/parse/document.js";
 import { readSpec } from "../spec-file.js";
 import { isIdForm, isIdName, LEAST_RANDOM_DIGITS } from "./ids.js";
-import { type Context, readStep, readWrite } from "./read-step.js";
+import { type Context, readAction, readStep } from "./read-step.js";
 import type { Scenario, ScenarioFile, Step } from "./scenario.js";
 
 /** A scenario file, or a spec, has errors. The message shows them in their lines. */
@@ -77,7 +77,7 @@ function readScenario(node: Node, context: Context): Scenario | undefined {
   const members = Members.read(reporter, node, "a scenario", ["name", "given", "when", "then", "steps"]);
   if (!members) return undefined;
   const name = readText(reporter, members.require("name"), '"name"') ?? "";
-  const given = (readArray(reporter, members.get("given"), '"given"') ?? []).map((each) => readWrite(each, context));
+  const given = (readArray(reporter, members.get("given"), '"given"') ?? []).map((each) => readAction(each, context));
   const form = members.oneOf(["when", "steps"]);
   let steps: (Step | undefined)[] = [];
   if (form?.key === "when") steps = [readStep(form.node, members.require("then"), context)];

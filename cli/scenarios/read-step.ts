@@ -1,11 +1,21 @@
 /** Reads the events of a scenario, and what it expects of them. */
-import { Members, readObject, readText, wrongType } from "../../compiler/check/reader.js";
+import { Members, readArray, readObject, readText, wrongType } from "../../compiler/check/reader.js";
 import type { Reporter } from "../../compiler/diagnostics/reporter.js";
 import { didYouMean, either, quote } from "../../compiler/diagnostics/wording.js";
 import type { Span } from "../../compiler/ir.js";
 import { type Node, textOf } from "../../compiler/parse/document.js";
+import { DURATION_FORM, parseDuration } from "../../runtime/contract.js";
 import { namesIn } from "./ids.js";
-import type { ExpectedState, Refusal, Step, Write } from "./scenario.js";
+import type {
+  Action,
+  Expected,
+  ExpectedDelivery,
+  ExpectedEvent,
+  ExpectedState,
+  Refusal,
+  Step,
+  Write,
+} from "./scenario.js";
 import { ANY_TYPES, argumentOf } from "./values.js";
 
 export interface Context {
@@ -15,20 +25,32 @@ export interface Context {
 
 const opening = ({ span }: Node): Span => ({ ...span, length: 1 });
 
-export function readWrite(node: Node | undefined, context: Context): Write | undefined {
+export function readAction(node: Node | undefined, context: Context): Action | undefined {
+  if (node?.kind !== "object" || !node.members.has("advance")) return readWrite(node, context);
+  const duration = Members.read(context.reporter, node, "a passing of time", ["advance"])?.get("advance");
+  const advance = textOf(duration);
+  if (advance !== undefined && parseDuration(advance) !== undefined) return { advance };
+  return duration && context.reporter.report(duration.span, "invalid_duration", `"advance" must be ${DURATION_FORM}`);
+}
+
+function readKeyAndType(members: Members<"key" | "type">, context: Context): ExpectedEvent | undefined {
+  const keyNode = members.require("key");
+  const key = readText(context.reporter, keyNode, '"key"');
+  if (keyNode && key !== undefined) checkKey(key, keyNode.span, context);
+  const type = readText(context.reporter, members.require("type"), '"type"');
+  return key === undefined || type === undefined ? undefined : { key, type };
+}
+
+function readWrite(node: Node | undefined, context: Context): Write | undefined {
   const { reporter } = context;
   const members = Members.read(reporter, node, "an event", ["key", "type", "data", "metadata"]);
   if (!members) return undefined;
-  const keyNode = members.require("key");
-  const key = readText(reporter, keyNode, '"key"');
-  if (keyNode && key !== undefined) checkKey(key, keyNode.span, context);
-  const type = readText(reporter, members.require("type"), '"type"');
+  const event = readKeyAndType(members, context);
   const metadata = readObject(reporter, members.get("metadata"), '"metadata"');
   const timestamp = metadata?.members.get("timestamp");
   if (timestamp)
     reporter.report(timestamp.keySpan, "unknown_key", 'a scenario cannot set "timestamp"', "The server sets it.");
-  if (key === undefined || type === undefined) return undefined;
-  return { key, type, data: members.get("data"), metadata, span: members.span };
+  return event && { ...event, data: members.get("data"), metadata, span: members.span };
 }
 
 function checkKey(key: string, span: Span, { reporter, ids }: Context): void {
@@ -45,22 +67,63 @@ function checkKey(key: string, span: Span, { reporter, ids }: Context): void {
 /** Without a `then`, all that is expected is that the event is accepted. */
 export function readStep(whenNode: Node | undefined, thenNode: Node | undefined, context: Context): Step | undefined {
   const { reporter } = context;
-  const when = readWrite(whenNode, context);
-  const then = Members.read(reporter, thenNode, '"then"', ["state", "fields", "states", "refused"]);
+  const when = readAction(whenNode, context);
+  const then = Members.read(reporter, thenNode, '"then"', [
+    "state",
+    "fields",
+    "states",
+    "refused",
+    "implied",
+    "deliveries",
+  ]);
   if (thenNode?.kind === "object" && thenNode.members.size === 0) {
     reporter.report(thenNode.span, "missing_key", '"then" expects nothing', 'Add "state", "fields" or "refused".');
   }
 
   const states: ExpectedState[] = [];
   const own = then?.oneOf(["state", "fields"], false);
-  if (own) states.push(expectedState(when?.key ?? "", own.node, own.key === "fields", reporter));
+  const refused = then?.get("refused");
+  if (when && "advance" in when) {
+    for (const node of [own?.node, refused].filter((each) => !!each))
+      reporter.report(
+        opening(node),
+        "conflicting_keys",
+        '"advance" writes no event that this could be about',
+        'Name the aggregate in "states".',
+      );
+  } else if (own) states.push(expectedState(when?.key ?? "", own.node, own.key === "fields", reporter));
   for (const [key, { keySpan, node }] of readObject(reporter, then?.get("states"), '"states"')?.members ?? []) {
     checkKey(key, keySpan, context);
     states.push(expectedState(key, node, false, reporter));
   }
-  const refused = then?.get("refused");
   const refusal = refused && readRefusal(refused, reporter);
-  return when && { when, refusal, states };
+  const implied = readExpected(then?.get("implied"), '"implied"', readImplied, context);
+  const deliveries = readExpected(then?.get("deliveries"), '"deliveries"', readDelivery, context);
+  return when && { when, refusal, states, implied, deliveries };
+}
+
+function readExpected<Item>(
+  node: Node | undefined,
+  what: string,
+  readItem: (item: Node, context: Context) => Item | undefined,
+  context: Context,
+): Expected<Item> | undefined {
+  const items = readArray(context.reporter, node, what)?.flatMap((item) => readItem(item, context) ?? []);
+  return node && items && { items, span: opening(node) };
+}
+
+function readImplied(node: Node, context: Context): ExpectedEvent | undefined {
+  const members = Members.read(context.reporter, node, "an implied event", ["key", "type", "data"]);
+  const [event, data] = [members && readKeyAndType(members, context), members?.get("data")];
+  if (data) checkWildcards(data, context.reporter);
+  return event && { ...event, data };
+}
+
+function readDelivery(node: Node, context: Context): ExpectedDelivery | undefined {
+  const members = Members.read(context.reporter, node, "a delivery", ["listener", "key", "type"]);
+  const listener = readText(context.reporter, members?.require("listener"), '"listener"');
+  const event = members && readKeyAndType(members, context);
+  return event && listener !== undefined ? { ...event, listener } : undefined;
 }
 
 function expectedState(key: string, state: Node, isPartial: boolean, reporter: Reporter): ExpectedState {

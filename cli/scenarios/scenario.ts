@@ -16,15 +16,25 @@ export interface ScenarioFile {
 export interface Scenario {
   readonly name: string;
   readonly span: Span;
-  readonly given: readonly Write[];
+  readonly given: readonly Action[];
   readonly steps: readonly Step[];
 }
 
 export interface Step {
-  readonly when: Write;
+  readonly when: Action;
   /** Without one, the write must be accepted. */
   readonly refusal: Refusal | undefined;
   readonly states: readonly ExpectedState[];
+  /** All that the server writes by itself: implied events, those of sagas, and schedules that fire. */
+  readonly implied?: Expected<ExpectedEvent> | undefined;
+  readonly deliveries?: Expected<ExpectedDelivery> | undefined;
+}
+
+export type Action = Write | Advance;
+
+export interface Advance {
+  /** Like `24h`. */
+  readonly advance: string;
 }
 
 export interface Write {
@@ -49,4 +59,21 @@ export interface ExpectedState {
   /** Whether fields that are not named are let be. */
   readonly isPartial: boolean;
   readonly span: Span;
+}
+
+/** These and no others. */
+export interface Expected<Item> {
+  readonly items: readonly Item[];
+  readonly span: Span;
+}
+
+export interface ExpectedEvent {
+  readonly key: string;
+  readonly type: string;
+  /** Without it, any data will do. */
+  readonly data?: Node | undefined;
+}
+
+export interface ExpectedDelivery extends ExpectedEvent {
+  readonly listener: string;
 }

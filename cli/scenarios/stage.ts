@@ -37,6 +37,8 @@ export function remoteStage(environment: string, variables: NodeJS.ProcessEnv): 
   const access = accessTo(environment, variables);
   return {
     prepare: async () => async (scenario) => {
+      if (needsBackstage(scenario))
+        return { skip: '"advance", "implied" and "deliveries" need an instance of its own' };
       const fixed = keysOf(scenario).find((key) => namesIn(splitStream(key)[1]).length === 0);
       return fixed === undefined ? access : { skip: `${fixed} is a fixed id, which other runs would share` };
     },
@@ -45,7 +47,13 @@ export function remoteStage(environment: string, variables: NodeJS.ProcessEnv): 
 }
 
 const keysOf = ({ given, steps }: Scenario): string[] =>
-  [...given, ...steps.flatMap(({ when, states }) => [when, ...states])].map(({ key }) => key);
+  [...given, ...steps.flatMap(({ when, states }) => [when, ...states])].flatMap((part) =>
+    "key" in part ? part.key : [],
+  );
+
+const needsBackstage = ({ given, steps }: Scenario): boolean =>
+  [...given, ...steps.map(({ when }) => when)].some((action) => "advance" in action) ||
+  steps.some(({ implied, deliveries }) => implied ?? deliveries);
 
 /** A key decides the environment, and a server takes no key whose name says another. So the name is proof. */
 function accessTo(environment: string, { J17_URL: url, J17_API_KEY: apiKey }: NodeJS.ProcessEnv): Access {

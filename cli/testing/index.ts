@@ -1,6 +1,7 @@
 /** `j17/testing`. It imports no test runner, so it works with any. */
 import { AssertionError } from "node:assert";
 import { fileURLToPath } from "node:url";
+import type { Access } from "../scenarios/api.js";
 import { findScenarioFiles, findSpec } from "../scenarios/find-files.js";
 import { describeMismatch, play } from "../scenarios/play.js";
 import { readScenarioFile } from "../scenarios/read-file.js";
@@ -23,7 +24,8 @@ export interface TestScenario {
 
 /** Compiles a spec file, and serves it with no events and no rate limits. */
 export async function startTestServer(spec: string | URL): Promise<TestServer> {
-  return serve(await compileSpec(pathOf(spec)));
+  const { url, apiKey, close } = await serve(await compileSpec(pathOf(spec)));
+  return { url, apiKey, close };
 }
 
 /** The scenarios of a file, or of the scenario files under a folder. Rejects if one of them, or its spec, has errors. */
@@ -46,7 +48,7 @@ export async function loadScenarios(path: string | URL): Promise<TestScenario[]>
 
 const pathOf = (path: string | URL): string => (typeof path === "string" ? path : fileURLToPath(path));
 
-async function serve(compiled: CompiledFiles): Promise<TestServer> {
+async function serve(compiled: CompiledFiles): Promise<TestServer & Access> {
   const { addInstance, close } = await startSandbox();
   try {
     return { ...(await addInstance(compiled)), close };

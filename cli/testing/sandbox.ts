@@ -1,5 +1,6 @@
 /** The real runtime, in this process, on a free loopback port and a data folder that goes when it is closed. */
 
+import { randomUUID } from "node:crypto";
 import { once } from "node:events";
 import { mkdtempSync, rmSync } from "node:fs";
 import { createServer } from "node:http";
@@ -9,9 +10,10 @@ import { join } from "node:path";
 import { getRequestListener } from "@hono/node-server";
 import { LRUCache } from "lru-cache";
 import { compile } from "../../compiler/compile.js";
-import { createRuntime } from "../../runtime/index.js";
+import { assembleRuntime } from "../../runtime/runtime.js";
 import { BlobFiles } from "../blob-files.js";
 import type { Access } from "../scenarios/api.js";
+import { Backstage, type Send } from "../scenarios/backstage.js";
 import { InvalidFile } from "../scenarios/read-file.js";
 import { readSpec } from "../spec-file.js";
 
@@ -41,7 +43,10 @@ export async function compileSpec(file: string): Promise<CompiledFiles> {
 export async function startSandbox(): Promise<Sandbox> {
   const data = mkdtempSync(join(tmpdir(), "j17-sandbox-"));
   const removeData = (): void => rmSync(data, { recursive: true, force: true, maxRetries: 3 });
-  const runtime = await createRuntime({ data, rateLimit: "off" }).catch((error) => {
+  const nodeSecret = randomUUID();
+  // A spec's listeners name real endpoints, which must not hear of made-up events.
+  const egress = { closedBecause: "a test server sends no deliveries" };
+  const { runtime } = await assembleRuntime({ data, rateLimit: "off", nodeSecret }, egress).catch((error) => {
     removeData();
     throw error;
   });
@@ -63,10 +68,20 @@ export async function startSandbox(): Promise<Sandbox> {
     throw error;
   });
   const url = `http://127.0.0.1:${(server.address() as AddressInfo).port}`;
+  const sender =
+    (base: string, headers: Record<string, string>): Send =>
+    async (method, path, body) =>
+      runtime.app.request(base + path, {
+        method,
+        headers: { "content-type": "application/json", ...headers },
+        body: body ? JSON.stringify(body) : null,
+      });
   return {
     async addInstance(compiled) {
       const loaded = await runtime.load({ compiled, instance: `sandbox-${++instances}`, environment: "test" });
-      return { url, apiKey: await loaded.createKey() };
+      const apiKey = await loaded.createKey();
+      const operations = sender(`/_internal/instances/${loaded.instanceId}/test`, { "x-node-secret": nodeSecret });
+      return { url, apiKey, backstage: new Backstage(operations, sender("", { authorization: `Bearer ${apiKey}` })) };
     },
     close() {
       closing ??= close();

@@ -51,11 +51,14 @@ export function lintReactions(spec: Spec, typed: readonly TypedAggregate[], repo
     return reporter.report(span, "unknown_event_type", `${aggregate.text} has no event ${quote(text)}`, hint);
   }
 
+  /** What is known where the event's guards have held. */
   function siteOf({ aggregate, event, declared, valid }: Found): Site {
+    const facts = declared.factsFor(event);
+    const admitted = afterGuards(event, facts);
     return {
       reporter,
       event: `${aggregate.name}.${event.name}`,
-      declared: declared.factsFor(event),
+      declared: isReachable(admitted) ? admitted : facts,
       valid: valid.factsFor(event),
     };
   }
@@ -135,9 +138,7 @@ export function lintReactions(spec: Spec, typed: readonly TypedAggregate[], repo
   for (const type of typed) {
     for (const event of type.aggregate.events.filter(({ reactions }) => reactions.length > 0)) {
       const site = siteOf({ ...type, event });
-      const admitted = afterGuards(event, site.declared);
-      for (const reaction of event.reactions)
-        lintReaction(reaction, isReachable(admitted) ? { ...site, declared: admitted } : site);
+      for (const reaction of event.reactions) lintReaction(reaction, site);
     }
   }
   for (const saga of spec.sagas) lintSaga(saga);

@@ -3,6 +3,10 @@
 import { finite, skipIfReserved } from "./support/checks.js";
 import { detach, exists, includes, isExpired, own, put, type JsonObject, type Spine } from "./support/values.js";
 import type {
+  CartEvent,
+  CartFailedCheckout,
+  CartHadItemAdded,
+  CartState,
   CustomerEvent,
   CustomerRemovedAddress,
   CustomerSavedAddress,
@@ -18,9 +22,14 @@ import type {
   OrderWasPaid,
   OrderWasPlaced,
   OrderWasShipped,
+  PaymentEvent,
+  PaymentState,
+  PaymentWasRequested,
   ProductEvent,
   ProductState,
   ProductWasListed,
+  ProductWasReleased,
+  ProductWasReserved,
   ProductWasRestocked,
   ProductWasReviewed,
   ProductWasSold,
@@ -250,6 +259,18 @@ function applyProductWasSold(state: ProductDraft, event: ProductWasSold): Produc
   return state;
 }
 
+/** product.was_reserved */
+function applyProductWasReserved(state: ProductDraft, event: ProductWasReserved): ProductDraft {
+  state.in_stock = finite((state.in_stock ?? 0) - event.data.quantity, "handler[0].decrement", "in_stock");
+  return state;
+}
+
+/** product.was_released */
+function applyProductWasReleased(state: ProductDraft, event: ProductWasReleased): ProductDraft {
+  state.in_stock = finite((state.in_stock ?? 0) + event.data.quantity, "handler[0].increment", "in_stock");
+  return state;
+}
+
 /** product.was_tagged */
 function applyProductWasTagged(state: ProductDraft, event: ProductWasTagged): ProductDraft {
   const tags = state.tags ??= [];
@@ -280,6 +301,12 @@ function evolveProduct(state: ProductDraft, event: ProductEvent): ProductState {
       break;
     case "was_sold":
       state = applyProductWasSold(state, event);
+      break;
+    case "was_reserved":
+      state = applyProductWasReserved(state, event);
+      break;
+    case "was_released":
+      state = applyProductWasReleased(state, event);
       break;
     case "was_tagged":
       state = applyProductWasTagged(state, event);
@@ -409,5 +436,160 @@ export function replayCustomer(events: Iterable<CustomerEvent>): CustomerState |
 export function replayCustomer(events: Iterable<CustomerEvent>): CustomerState | null {
   let state: CustomerState | null = null;
   for (const event of events) state = evolveCustomer(state ?? {}, event);
+  return state;
+}
+
+/** The state before the first event, and while a handler is at work. */
+type CartDraft = Partial<CartState>;
+
+/** cart.had_item_added */
+function applyCartHadItemAdded(state: CartDraft, event: CartHadItemAdded): CartDraft {
+  state.status = "open";
+  const kept = (state.items ?? []).filter((item) => item.sku !== event.data.sku);
+  kept.push(event.data);
+  state.items = kept;
+  return state;
+}
+
+/** cart.was_left_behind */
+function applyCartWasLeftBehind(state: CartDraft): CartDraft {
+  state.reminders = (state.reminders ?? 0) + 1;
+  return state;
+}
+
+/** cart.began_checkout */
+function applyCartBeganCheckout(state: CartDraft): CartDraft {
+  state.status = "checking_out";
+  return state;
+}
+
+/** cart.had_stock_reserved */
+function applyCartHadStockReserved(state: CartDraft): CartDraft {
+  state.status = "reserved";
+  return state;
+}
+
+/** cart.had_stock_released */
+function applyCartHadStockReleased(state: CartDraft): CartDraft {
+  state.status = "checking_out";
+  return state;
+}
+
+/** cart.was_checked_out */
+function applyCartWasCheckedOut(state: CartDraft): CartDraft {
+  state.status = "ordered";
+  return state;
+}
+
+/** cart.failed_checkout */
+function applyCartFailedCheckout(state: CartDraft, event: CartFailedCheckout): CartDraft {
+  state.status = "open";
+  state.last_failure = event.data;
+  return state;
+}
+
+/** Applies one event, in place. */
+function evolveCart(state: CartDraft, event: CartEvent): CartState {
+  const { timestamp } = event.metadata;
+  switch (event.type) {
+    case "had_item_added":
+      state = applyCartHadItemAdded(state, event);
+      break;
+    case "was_left_behind":
+      state = applyCartWasLeftBehind(state);
+      break;
+    case "began_checkout":
+      state = applyCartBeganCheckout(state);
+      break;
+    case "had_stock_reserved":
+      state = applyCartHadStockReserved(state);
+      break;
+    case "had_stock_released":
+      state = applyCartHadStockReleased(state);
+      break;
+    case "was_checked_out":
+      state = applyCartWasCheckedOut(state);
+      break;
+    case "failed_checkout":
+      state = applyCartFailedCheckout(state, event);
+      break;
+    default:
+      skipIfReserved(event);
+  }
+
+  state.created_at ??= timestamp;
+  state.updated_at = timestamp;
+  return state as CartState;
+}
+
+/** The state after one more event. Neither argument is changed, and the result shares what stayed the same. */
+export function reduceCart(state: Partial<CartState> | null | undefined, event: CartEvent): CartState {
+  return evolveCart(detach(state ?? {}), event);
+}
+
+/** The state after these events, or null if there are none. No event is changed. */
+export function replayCart(events: readonly [CartEvent, ...CartEvent[]]): CartState;
+export function replayCart(events: Iterable<CartEvent>): CartState | null;
+export function replayCart(events: Iterable<CartEvent>): CartState | null {
+  let state: CartState | null = null;
+  for (const event of events) state = evolveCart(state ?? {}, event);
+  return state;
+}
+
+/** The state before the first event, and while a handler is at work. */
+type PaymentDraft = Partial<PaymentState>;
+
+/** payment.was_requested */
+function applyPaymentWasRequested(state: PaymentDraft, event: PaymentWasRequested): PaymentDraft {
+  state = { status: "requested", amount: event.data.amount };
+  return state;
+}
+
+/** payment.was_captured */
+function applyPaymentWasCaptured(state: PaymentDraft): PaymentDraft {
+  state.status = "captured";
+  return state;
+}
+
+/** payment.was_declined */
+function applyPaymentWasDeclined(state: PaymentDraft): PaymentDraft {
+  state.status = "declined";
+  return state;
+}
+
+/** Applies one event, in place. */
+function evolvePayment(state: PaymentDraft, event: PaymentEvent): PaymentState {
+  const { timestamp } = event.metadata;
+  const createdAt = state.created_at ?? timestamp;
+  switch (event.type) {
+    case "was_requested":
+      state = applyPaymentWasRequested(state, event);
+      break;
+    case "was_captured":
+      state = applyPaymentWasCaptured(state);
+      break;
+    case "was_declined":
+      state = applyPaymentWasDeclined(state);
+      break;
+    default:
+      skipIfReserved(event);
+  }
+
+  state.created_at = createdAt;
+  state.updated_at = timestamp;
+  return state as PaymentState;
+}
+
+/** The state after one more event. Neither argument is changed, and the result shares what stayed the same. */
+export function reducePayment(state: Partial<PaymentState> | null | undefined, event: PaymentEvent): PaymentState {
+  return evolvePayment(detach(state ?? {}), event);
+}
+
+/** The state after these events, or null if there are none. No event is changed. */
+export function replayPayment(events: readonly [PaymentEvent, ...PaymentEvent[]]): PaymentState;
+export function replayPayment(events: Iterable<PaymentEvent>): PaymentState | null;
+export function replayPayment(events: Iterable<PaymentEvent>): PaymentState | null {
+  let state: PaymentState | null = null;
+  for (const event of events) state = evolvePayment(state ?? {}, event);
   return state;
 }

@@ -181,6 +181,20 @@ export type ProductWasSoldData = {
 /** product.was_sold */
 export type ProductWasSold = StoredEvent<"was_sold", ProductWasSoldData>;
 
+export type ProductWasReservedData = {
+    quantity: number;
+  };
+
+/** product.was_reserved */
+export type ProductWasReserved = StoredEvent<"was_reserved", ProductWasReservedData>;
+
+export type ProductWasReleasedData = {
+    quantity: number;
+  };
+
+/** product.was_released */
+export type ProductWasReleased = StoredEvent<"was_released", ProductWasReleasedData>;
+
 export type ProductWasTaggedData = {
     tag: string;
   };
@@ -200,6 +214,8 @@ export type ProductEvent =
   | ProductWasListed
   | ProductWasRestocked
   | ProductWasSold
+  | ProductWasReserved
+  | ProductWasReleased
   | ProductWasTagged
   | ProductWasReviewed;
 
@@ -208,6 +224,8 @@ export type ProductNewEvent =
   | { type: "was_listed"; data: ProductWasListedData }
   | { type: "was_restocked"; data: ProductWasRestockedData }
   | { type: "was_sold"; data: ProductWasSoldData }
+  | { type: "was_reserved"; data: ProductWasReservedData }
+  | { type: "was_released"; data: ProductWasReleasedData }
   | { type: "was_tagged"; data: ProductWasTaggedData }
   | { type: "was_reviewed"; data: ProductWasReviewedData };
 
@@ -278,4 +296,129 @@ export type CustomerState = {
       sku: string;
       at: number;
     }[];
+  };
+
+export type CartHadItemAddedData = {
+    sku: string;
+    price: number;
+    quantity: number;
+  };
+
+/** A day after the last item, the customer is reminded. */
+export type CartHadItemAdded = StoredEvent<"had_item_added", CartHadItemAddedData>;
+
+export type CartWasLeftBehindData = {
+    [key: string]: never;
+  };
+
+/** cart.was_left_behind */
+export type CartWasLeftBehind = StoredEvent<"was_left_behind", CartWasLeftBehindData>;
+
+export type CartBeganCheckoutData = {
+    email: string;
+  };
+
+/** cart.began_checkout */
+export type CartBeganCheckout = StoredEvent<"began_checkout", CartBeganCheckoutData>;
+
+export type CartHadStockReservedData = {
+    [key: string]: never;
+  };
+
+/** Reserves every line, or none. */
+export type CartHadStockReserved = StoredEvent<"had_stock_reserved", CartHadStockReservedData>;
+
+export type CartHadStockReleasedData = {
+    [key: string]: never;
+  };
+
+/** Gives back what was reserved. */
+export type CartHadStockReleased = StoredEvent<"had_stock_released", CartHadStockReleasedData>;
+
+export type CartWasCheckedOutData = {
+    [key: string]: never;
+  };
+
+/** cart.was_checked_out */
+export type CartWasCheckedOut = StoredEvent<"was_checked_out", CartWasCheckedOutData>;
+
+export type CartFailedCheckoutData = {
+    step: string;
+    reason: string;
+  };
+
+/** cart.failed_checkout */
+export type CartFailedCheckout = StoredEvent<"failed_checkout", CartFailedCheckoutData>;
+
+export type CartEvent = 
+  | CartHadItemAdded
+  | CartWasLeftBehind
+  | CartBeganCheckout
+  | CartHadStockReserved
+  | CartHadStockReleased
+  | CartWasCheckedOut
+  | CartFailedCheckout;
+
+/** An event to write in a batch. */
+export type CartNewEvent = 
+  | { type: "had_item_added"; data: CartHadItemAddedData }
+  | { type: "was_left_behind"; data: CartWasLeftBehindData }
+  | { type: "began_checkout"; data: CartBeganCheckoutData }
+  | { type: "had_stock_reserved"; data: CartHadStockReservedData }
+  | { type: "had_stock_released"; data: CartHadStockReleasedData }
+  | { type: "was_checked_out"; data: CartWasCheckedOutData }
+  | { type: "failed_checkout"; data: CartFailedCheckoutData };
+
+/** What a customer means to buy. */
+export type CartState = {
+    status?: "open" | "checking_out" | "reserved" | "ordered";
+    items?: {
+      sku: string;
+      price: number;
+      quantity: number;
+    }[];
+    created_at: number;
+    updated_at: number;
+    reminders?: number;
+    last_failure?: {
+      step: string;
+      reason: string;
+    };
+  };
+
+export type PaymentWasRequestedData = {
+    amount: number;
+  };
+
+/** payment.was_requested */
+export type PaymentWasRequested = StoredEvent<"was_requested", PaymentWasRequestedData>;
+
+export type PaymentWasCapturedData = {
+    amount: number;
+  };
+
+/** payment.was_captured */
+export type PaymentWasCaptured = StoredEvent<"was_captured", PaymentWasCapturedData>;
+
+export type PaymentWasDeclinedData = {
+    [key: string]: never;
+  };
+
+/** payment.was_declined */
+export type PaymentWasDeclined = StoredEvent<"was_declined", PaymentWasDeclinedData>;
+
+export type PaymentEvent = PaymentWasRequested | PaymentWasCaptured | PaymentWasDeclined;
+
+/** An event to write in a batch. */
+export type PaymentNewEvent = 
+  | { type: "was_requested"; data: PaymentWasRequestedData }
+  | { type: "was_captured"; data: PaymentWasCapturedData }
+  | { type: "was_declined"; data: PaymentWasDeclinedData };
+
+/** The charge for a cart. The payment provider's callback captures or declines it. */
+export type PaymentState = {
+    status: "requested" | "captured" | "declined";
+    amount?: number;
+    created_at: number;
+    updated_at: number;
   };

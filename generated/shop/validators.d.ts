@@ -35,6 +35,10 @@ export declare function validateProductWasRestocked(data: unknown): Violation | 
 
 export declare function validateProductWasSold(data: unknown): Violation | undefined;
 
+export declare function validateProductWasReserved(data: unknown): Violation | undefined;
+
+export declare function validateProductWasReleased(data: unknown): Violation | undefined;
+
 export declare function validateProductWasTagged(data: unknown): Violation | undefined;
 
 export declare function validateProductWasReviewed(data: unknown): Violation | undefined;
@@ -44,3 +48,23 @@ export declare function validateCustomerSavedAddress(data: unknown): Violation |
 export declare function validateCustomerRemovedAddress(data: unknown): Violation | undefined;
 
 export declare function validateCustomerViewedProduct(data: unknown): Violation | undefined;
+
+export declare function validateCartHadItemAdded(data: unknown): Violation | undefined;
+
+export declare function validateCartWasLeftBehind(data: unknown): Violation | undefined;
+
+export declare function validateCartBeganCheckout(data: unknown): Violation | undefined;
+
+export declare function validateCartHadStockReserved(data: unknown): Violation | undefined;
+
+export declare function validateCartHadStockReleased(data: unknown): Violation | undefined;
+
+export declare function validateCartWasCheckedOut(data: unknown): Violation | undefined;
+
+export declare function validateCartFailedCheckout(data: unknown): Violation | undefined;
+
+export declare function validatePaymentWasRequested(data: unknown): Violation | undefined;
+
+export declare function validatePaymentWasCaptured(data: unknown): Violation | undefined;
+
+export declare function validatePaymentWasDeclined(data: unknown): Violation | undefined;

@@ -1,7 +1,7 @@
 import type { Transaction } from "../engine/transaction.js";
 import { addSchedules } from "../schedules/caps.js";
 import { type Schedule, scheduleOf } from "../schedules/schedule.js";
-import { asImplicationFailure, type Planned, planCascade } from "./cascade.js";
+import { impliedEventFailure, type Planned, planCascade } from "./cascade.js";
 
 export interface Appended {
   readonly ids: string[];
@@ -43,11 +43,10 @@ export function appendWithImplications(
   );
   const rootIds = [...ids.values()];
   for (const planned of implied) {
-    const { type, event, metadata } = planned;
     try {
-      ids.set(planned, transaction.append(open(planned), event, metadata));
+      ids.set(planned, transaction.append(open(planned), planned.event, planned.metadata));
     } catch (error) {
-      throw asImplicationFailure(error, `The implied ${type}.${event.type}`, metadata.implied_by, event.index);
+      throw impliedEventFailure(error, planned);
     }
   }
 

@@ -83,12 +83,7 @@ function sizeOf(data: unknown): number {
 }
 
 /** Says which implication an error belongs to. */
-export function asImplicationFailure(
-  error: unknown,
-  target: string,
-  impliedBy: unknown,
-  index: number | undefined,
-): unknown {
+function asImplicationFailure(error: unknown, target: string, impliedBy: unknown, index: number | undefined): unknown {
   const cause = isHandlerFailure(error) ? new ApiError("handler_failed", error.message, { path: error.path }) : error;
   if (!(cause instanceof ApiError) || cause.status >= 500) return error;
   const details = { ...cause.extras.details, cause: cause.code, implied_by: impliedBy };
@@ -98,6 +93,10 @@ export function asImplicationFailure(
     details,
   });
 }
+
+/** For what the guards or the handler of an implied event threw. */
+export const impliedEventFailure = (error: unknown, { type, event, metadata }: Planned): unknown =>
+  asImplicationFailure(error, `The implied ${type}.${event.type}`, metadata.implied_by, event.index);
 
 export function planCascade(module: CompiledModule, roots: readonly Planned[], aggregates: Aggregates): Cascade {
   const cascade: Cascade = { implied: [], schedules: [] };

@@ -8,6 +8,8 @@ import ipaddr from "ipaddr.js";
 export interface Egress {
   /** Whether loopback, private and other special addresses may be reached. */
   readonly allowPrivate: boolean;
+  /** Nothing is sent, and each try fails with this reason. */
+  readonly closedBecause?: string;
   readonly timeoutMs: number;
   resolve(host: string): Promise<readonly string[]>;
 }
@@ -43,6 +45,7 @@ export async function post(
   egress: Egress,
   signal: AbortSignal,
 ): Promise<void> {
+  if (egress.closedBecause) throw new Error(egress.closedBecause);
   const url = URL.canParse(address) ? new URL(address) : undefined;
   if (!url || !/^https?:$/.test(url.protocol)) throw new Error("the URL is no http or https URL");
   const controller = new AbortController();

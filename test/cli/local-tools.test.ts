@@ -6,6 +6,7 @@ import { closed, thingSpec } from "../harness/compiled.js";
 import { projectRoot, scratch } from "../harness/scratch.js";
 import { ACTOR, startServer } from "../harness/server.js";
 
+const to = (id, event_type) => ({ aggregate_type: "thing", id, event_type });
 const spec = thingSpec({
   added: {
     schema: closed({ n: { type: "number" } }),
@@ -14,6 +15,15 @@ const spec = thingSpec({
   },
   half_done: [{ increment: { target: "sum", by: 100 } }, { set: { target: "x", value: "$.data.missing" } }],
   closed: [{ set: { target: "closed", value: true } }, { remove: { target: "list", value: 1 } }],
+  spread: {
+    schema: { type: "object" },
+    handler: [{ increment: { target: "spreads" } }],
+    implications: [
+      { emit: { ...to("global", "added"), data: { n: 5 } } },
+      { emit: { ...to("$.id", "added"), data: "$.data" } },
+      { schedule: { delay: "1h", emit: to("$.id", "closed"), cancel_on: [to("global", "closed")] } },
+    ],
+  },
 });
 const cwd = scratch({ "spec.json": JSON.stringify(spec), "broken.json": "{" });
 const ID = "5D1F0C7A-8B2E-4C39-A6D4-0E9F7B3A1C58";
@@ -66,6 +76,47 @@ test("a dry run refuses what a server refuses, in its words, and ends in its sta
     { kind: "state", key: `thing:${ID.toLowerCase()}`, length: metadata.length, state },
     { kind: "summary", ok: false, accepted: 54, refused: 19, complete: true },
   ]);
+});
+
+test("a dry run keeps or drops an event with all that it implies, as a server does", async () => {
+  const lines = [
+    event("spread", { n: 1 }),
+    event("spread", { n: "1" }),
+    event("closed", {}),
+    event("spread", { n: 2 }),
+  ];
+  const server = await startServer(spec);
+  const refusals = [];
+  for (const { type, data } of lines) {
+    const { ok, ...answer } = (await server.write(`/thing/${ID}/${type}`, data)).body;
+    if (!ok) refusals.push(answer);
+  }
+  const printed = records(await events("dry-run", jsonLines(lines), "--json"));
+  const ofKind = (wanted) => printed.filter(({ kind }) => kind === wanted).map(({ kind, line, ...rest }) => rest);
+  expect(refusals.map(({ details }) => details.cause)).toEqual(["validation_failed", "closed"]);
+  expect(ofKind("error")).toEqual(refusals);
+  const stored = (await server.get("/_feed")).body.events.filter(({ metadata }) => metadata.implied_by);
+  expect(ofKind("implied")).toEqual(
+    stored.map(({ key, type, data, metadata }) => ({ key, type, data, implied_by: metadata.implied_by })),
+  );
+  expect(ofKind("scheduled")).toHaveLength(1);
+  expect(ofKind("state")).toMatchObject([
+    { length: 3, state: { spreads: 1, sum: 1 } },
+    { length: 1, state: { list: [5] } },
+  ]);
+});
+
+test("implied and scheduled events are shown, unless the file is a history", async () => {
+  const input = jsonLines([event("spread", { n: 1 }, "global", { timestamp: 0 })]);
+  expect((await events("dry-run", input, "--steps")).stdout.split("\n\n")[0].split("\n")).toEqual([
+    "line 1: thing:global spread",
+    "  + spreads: 1",
+    ...['  implies thing:global added {"n":5}', "    + list: [5]", "    + sum: 5"],
+    ...['  implies thing:global added {"n":1}', "    + list[1]: 1", "    ~ sum: 5 -> 6"],
+    "  schedules thing:global closed {} for 1970-01-01T01:00:00.000Z",
+    "    unless thing:global closed",
+  ]);
+  expect((await events("dry-run", input, "--history")).stdout).toMatch(/^thing:global after 1 event\n/);
 });
 
 test("validate names each bad line, and runs no guard or handler", async () => {

@@ -1,25 +1,44 @@
 import { readdirSync, readFileSync, writeFileSync } from "node:fs";
 import { join } from "node:path";
-import { expect, test } from "vitest";
+import { expect, onTestFinished, test } from "vitest";
 import { readScenarioFile } from "../../cli/scenarios/read-file.js";
 import { loadScenarios, startTestServer } from "../../cli/testing/index.js";
+import { startSandbox } from "../../cli/testing/sandbox.js";
 import { createClient } from "../../generated/task-board/index.js";
 import { j17, launch } from "../harness/cli.js";
-import { thingSpec } from "../harness/compiled.js";
+import { compiled, thingSpec } from "../harness/compiled.js";
 import { projectRoot, scratch } from "../harness/scratch.js";
 import { ACTOR, callerOf, KEY, startServer } from "../harness/server.js";
 
-const spec = thingSpec({
-  put: [{ merge: { target: "", value: "$.data" } }],
-  counted: {
-    schema: { type: "object" },
-    guards: [{ require: { not: { exists: "@.n" } }, code: "counted", message: "Once only." }],
-    handler: [{ increment: { target: "n" } }],
+const spec = thingSpec(
+  {
+    put: [{ merge: { target: "", value: "$.data" } }],
+    counted: {
+      schema: { type: "object" },
+      guards: [{ require: { not: { exists: "@.n" } }, code: "counted", message: "Once only." }],
+      handler: [{ increment: { target: "n" } }],
+    },
+    rang: {
+      schema: { type: "object" },
+      handler: [],
+      implications: [
+        { emit: { aggregate_type: "thing", id: "global", event_type: "put", data: { by: "$.id" } } },
+        { schedule: { delay: "1h", emit: { aggregate_type: "thing", id: "$.id", event_type: "counted" } } },
+      ],
+    },
   },
-});
+  {
+    modules: {
+      listeners: {
+        bell: { on: [{ aggregate_type: "thing", event_types: ["rang"] }], url: "http://127.0.0.1:9/", secret: "s" },
+      },
+    },
+  },
+);
 const key = "thing:{{a}}";
 const put = (data) => ({ key, type: "put", data });
 const count = { key, type: "counted" };
+const ring = { key, type: "rang" };
 const fileOf = (...scenarios) =>
   JSON.stringify(
     { ids: { a: "uuid", b: "uuid" }, scenarios: scenarios.map((each) => ({ name: "it", ...each })) },
@@ -138,6 +157,64 @@ test.each([
   await expect(reading).rejects.toMatchObject({ diagnostics: [{ pointer, hint }] });
 });
 
+const told = (data) => ({ key: "thing:global", type: "put", data });
+const eventsDiffer = (...lines) => ["the implied events differ", ...lines].join("\n  ");
+
+test.each([
+  ["implied events", { when: ring, then: { implied: [told({ by: "{{a}}" })] } }, ""],
+  ["an implied event with any data", { when: ring, then: { implied: [told()] } }, ""],
+  [
+    "other data",
+    { when: ring, then: { implied: [told({ by: "x" })] } },
+    eventsDiffer(change("thing:global[0].data.by", '"x"', '"{{a}}"')),
+  ],
+  [
+    "an event too many",
+    { when: ring, then: { implied: [] } },
+    eventsDiffer(change("thing:global[0]", "nothing", '{"type":"put","data":{"by":"{{a}}"}}')),
+  ],
+  [
+    "a schedule that has fired",
+    {
+      given: [ring, { advance: "30m" }],
+      when: { advance: "30m" },
+      then: { implied: [count], states: { [key]: { n: 1 } } },
+    },
+    "",
+  ],
+  [
+    "one that has not",
+    { given: [ring], when: { advance: "30m" }, then: { implied: [count] } },
+    eventsDiffer(change(`${key}[0]`, '{"type":"counted"}', "nothing")),
+  ],
+  ["the step's own delivery", { given: [ring], when: ring, then: { deliveries: [{ listener: "bell", ...ring }] } }, ""],
+  [
+    "another listener",
+    { when: ring, then: { deliveries: [{ listener: "door", ...ring }] } },
+    `the deliveries differ\n  - expected  ${key} rang to door\n  + actual    ${key} rang to bell`,
+  ],
+])("what follows from a step: %s", async (_, scenario, expected) => {
+  expect(await failureOf(scenario)).toBe(expected);
+});
+
+test.each([
+  [{ when: { advance: "soon" }, then: { implied: [] } }, "invalid_duration"],
+  [{ when: { advance: "1h" }, then: { state: null } }, "conflicting_keys"],
+  [{ when: ring, then: { implied: [{ key: "thing:{{c}}", type: "put" }] } }, "unbound_variable"],
+  [{ when: ring, then: { deliveries: [ring] } }, "missing_key"],
+])("%j is refused with %s", async (scenario, code) => {
+  await expect(loadScenarios(project(scenario))).rejects.toMatchObject({ diagnostics: [{ code }] });
+});
+
+test("a listener's endpoint never hears of a scenario", async () => {
+  const sandbox = await startSandbox();
+  onTestFinished(sandbox.close);
+  const { url, apiKey, backstage } = await sandbox.addInstance(await compiled(spec));
+  await callerOf(url, apiKey).write("/thing/global/rang", {});
+  await backstage.settle();
+  expect(await backstage.deliveries()).toMatchObject([{ last_error: "a test server sends no deliveries" }]);
+});
+
 test("j17 test finds files, keeps scenarios apart, and shows the place of a failure", async () => {
   const once = { when: { key: "thing:global", type: "counted" }, then: { state: { n: 1 } } };
   const [cwd, temporary] = [
@@ -184,11 +261,15 @@ test("--env makes new ids in each run, and leaves fixed ones alone", async () =>
     "scenarios.json": fileOf(
       { when: count, then: { state: { n: 1 } } },
       { given: [{ key: "thing:global", type: "counted" }], when: count, then: { state: { n: 1 } } },
+      { given: [{ advance: "1h" }], when: count, then: { state: { n: 1 } } },
     ),
   });
   const run = (J17_API_KEY) => j17(["test", "--env", "test"], { cwd, env: { J17_URL: server.url, J17_API_KEY } });
   for (const result of [await run(KEY), await run(KEY)])
-    expect(result).toMatchObject({ status: 0, stdout: expect.stringMatching(/fixed id[\s\S]*1 passed, 1 skipped/) });
+    expect(result).toMatchObject({
+      status: 0,
+      stdout: expect.stringMatching(/fixed id[\s\S]*of its own[\s\S]*1 passed, 2 skipped/),
+    });
   expect((await server.get("/thing")).body.data).toHaveLength(2);
   expect(await run(`${KEY}0`)).toMatchObject({ status: 1, stderr: expect.stringContaining("Invalid API key") });
 });

@@ -35,12 +35,14 @@ export type ApiCode =
   | "incompatible_spec"
   | "history_unreadable"
   | "broken_chain"
+  | "backup_damaged"
   | "rate_limited"
   | "replay_failed"
   | "projection_failed"
   | "wasm_failed"
   | "container_failed"
   | "internal_error"
+  | "offsite_failed"
   | "unavailable"
   | "outcome_unknown";
 

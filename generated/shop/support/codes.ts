@@ -35,14 +35,21 @@ export type ApiCode =
   | "incompatible_spec"
   | "history_unreadable"
   | "broken_chain"
+  | "backup_damaged"
   | "rate_limited"
   | "replay_failed"
   | "projection_failed"
   | "wasm_failed"
   | "container_failed"
   | "internal_error"
+  | "offsite_failed"
   | "unavailable"
   | "outcome_unknown";
 
 /** The codes that the spec's guards refuse events with. */
-export type GuardCode = never;
+export type GuardCode = 
+  | "out_of_stock"
+  | "cart_not_open"
+  | "cart_empty"
+  | "not_checking_out"
+  | "not_reserved";
