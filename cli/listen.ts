@@ -2,6 +2,7 @@ import { once } from "node:events";
 import { createServer } from "node:http";
 import type { AddressInfo } from "node:net";
 import { getRequestListener } from "@hono/node-server";
+import { directFetch } from "../runtime/http/incoming.js";
 import type { LoadedEnvironment, Runtime } from "../runtime/index.js";
 import { Failure } from "./failure.js";
 import type { ListenFlags } from "./options.js";
@@ -14,7 +15,7 @@ const KEEP_ALIVE_MS = 65_000;
 /** Serves until SIGTERM or SIGINT. Then it answers the requests that it has, closes the store, and calls `onStop`. */
 export async function listen(runtime: Runtime, { host, port }: ListenFlags, onStop?: () => void): Promise<string> {
   let isDraining = false;
-  const handle = getRequestListener(runtime.app.fetch);
+  const handle = getRequestListener(directFetch(runtime.app));
   const server = createServer({ keepAliveTimeout: KEEP_ALIVE_MS }, (request, response) => {
     if (isDraining) response.shouldKeepAlive = false;
     void handle(request, response);

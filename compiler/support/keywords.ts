@@ -9,9 +9,17 @@ function toDecimal(value: number): [digits: bigint, exponent: number] {
   return [BigInt(whole + fraction), Number(exponent) - fraction.length];
 }
 
+/** NaN unless the number is a whole count of millionths with at most 15 digits, which a double holds exactly. */
+function toMillionths(value: number): number {
+  const count = Math.round(value * 1e6);
+  return Math.abs(count) < 1e15 && count / 1e6 === value ? count : Number.NaN;
+}
+
 /** In decimal, as the numbers are written: 19.99 is a multiple of 0.01, though as doubles they do not divide. */
 export function isMultipleOf(value: number, step: number): boolean {
   if (Number.isSafeInteger(value) && Number.isSafeInteger(step)) return value % step === 0;
+  const rest = toMillionths(value) % toMillionths(step);
+  if (!Number.isNaN(rest)) return rest === 0;
   const [[digits, exponent], [stepDigits, stepExponent]] = [toDecimal(value), toDecimal(step)];
   const scale = 10n ** BigInt(Math.abs(exponent - stepExponent));
   return (exponent >= stepExponent ? (digits * scale) % stepDigits : digits % (stepDigits * scale)) === 0n;

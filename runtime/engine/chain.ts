@@ -1,5 +1,5 @@
 import { hash } from "node:crypto";
-import { type Head, type StoredEvent, splitId } from "../store/store.js";
+import { type Head, type StoredEvent, timeOfId } from "../store/store.js";
 
 export const sha256 = (text: string | Buffer): string => hash("sha256", text, "hex");
 
@@ -7,16 +7,15 @@ export const sha256 = (text: string | Buffer): string => hash("sha256", text, "h
 export const chainHash = (previous: string, body: string): string => sha256(previous + sha256(body));
 
 /** The time of the next event after `head`: now, unless the clock has stepped back. */
-export const nextTime = (head: Head, now: number): number => Math.max(now, splitId(head.id)[0]);
+export const nextTime = (head: Head, now: number): number => Math.max(now, timeOfId(head.id));
 
 /** The event that follows `head`, written at `time`. */
 export function link(head: Head, body: string, time: number): StoredEvent {
-  const [ms, sequence] = splitId(head.id);
-  return { id: time > ms ? `${time}-0` : `${ms}-${sequence + 1}`, hash: chainHash(head.hash, body), body };
+  return { id: time > timeOfId(head.id) ? `${time}-0` : idAfter(head.id), hash: chainHash(head.hash, body), body };
 }
 
 /** The least id that is later than this one. */
 export function idAfter(id: string): string {
-  const [ms, sequence] = splitId(id);
-  return `${ms}-${sequence + 1}`;
+  const start = id.indexOf("-") + 1;
+  return id.slice(0, start) + (Number(id.slice(start)) + 1);
 }

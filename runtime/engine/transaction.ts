@@ -27,6 +27,12 @@ export interface Opened extends Append {
   ahead: (Fold & { readonly count: number }) | undefined;
 }
 
+interface Stamped {
+  readonly given: NewMetadata;
+  readonly metadata: Event["metadata"];
+  readonly json: string;
+}
+
 export class Transaction {
   readonly opened: Opened[] = [];
   readonly records: RecordChange[] = [];
@@ -40,6 +46,7 @@ export class Transaction {
   readonly afterConflict: (() => Promise<void>)[] = [];
   readonly #held: Map<string, Held>;
   readonly #byStream = new Map<string, Opened>();
+  #stamped: Stamped | undefined;
 
   suspension: Suspension | undefined;
 
@@ -99,21 +106,31 @@ export class Transaction {
 
   /** The event as `append` will store it. */
   eventOf({ stream, live }: Opened, { type, data }: NewEvent, metadata: NewMetadata): Event {
-    return {
-      key: stream,
-      type,
-      data,
-      metadata: { ...metadata, timestamp: Math.floor(nextTime(live.head, this.now) / 1000) },
-    };
+    return { key: stream, type, data, metadata: this.#stamp(metadata, nextTime(live.head, this.now)).metadata };
+  }
+
+  /** The events of a batch share their metadata, and so it is stamped and serialised once. */
+  #stamp(given: NewMetadata, time: number): Stamped {
+    const timestamp = Math.floor(time / 1000);
+    if (this.#stamped?.given === given && this.#stamped.metadata.timestamp === timestamp) return this.#stamped;
+    // A spread that adds a key takes a slow path in V8.
+    const metadata = Object.keys(given).length === 1 ? { actor: given.actor, timestamp } : { ...given, timestamp };
+    this.#stamped = { given, metadata, json: JSON.stringify(metadata) };
+    return this.#stamped;
   }
 
   /** Runs the event's guards and its handler, and gives its stream id. */
-  append(opened: Opened, { type, data, index }: NewEvent, metadata: NewMetadata): string {
-    const { live, aggregate } = opened;
+  append(opened: Opened, { type, data, index }: NewEvent, given: NewMetadata): string {
+    const { live, aggregate, stream } = opened;
     const time = nextTime(live.head, this.now);
-    const event = this.eventOf(opened, { type, data }, metadata);
+    const { metadata, json } = this.#stamp(given, time);
+    const event = { key: stream, type, data, metadata };
     if (!opened.ahead) checkGuards(aggregate, live.state ?? {}, event, index);
-    const stored = link(live.head, JSON.stringify(event), time);
+    const stored = link(
+      live.head,
+      `${live.bodyStart}${JSON.stringify(type)},"data":${JSON.stringify(data ?? null)},"metadata":${json}}`,
+      time,
+    );
     this.appendStored(opened, event, stored, index);
     return stored.id;
   }

@@ -30,11 +30,19 @@ export interface Follower {
 }
 
 const PAGE_SIZE = 500;
+const PAGES_FROM_MEMORY = 20;
 const IDLE_MS = 1000;
 
 /** Progress without effects is saved this often under load, and after this long a lull. */
 const SAVE_EVERY_MS = 1000;
 const LULL_MS = 20;
+
+/**
+ * Each look at the feed costs a few reads of the store, so under a steady load a follower looks once in `PACE_MS`. It
+ * has some looks in hand, so that in calmer times it acts on an event at once.
+ */
+const PACE_MS = 25;
+const LOOKS_IN_HAND = 20;
 
 const MAX_BACKOFF_MS = 30_000;
 
@@ -111,11 +119,13 @@ export class FollowerLoop {
     if (!cursor) throw new Error("its cursor is gone");
     let seen = cursor.saved;
     let savedAt = performance.now();
+    let nextLookAt = 0;
     while (await this.#isLeader()) {
-      const { items, more } = await tail.read(seen, PAGE_SIZE);
+      const { items, more } = await tail.read(seen, PAGE_SIZE, PAGES_FROM_MEMORY * PAGE_SIZE);
       if (items.length > 0) {
         await this.#environment.syncSpec();
-        await this.follower.handle(items, cursor);
+        for (let start = 0; start < items.length; start += PAGE_SIZE)
+          await this.follower.handle(items.slice(start, start + PAGE_SIZE), cursor);
       }
       seen = items.at(-1)?.position ?? seen;
       const restMs = Math.min((await this.follower.work?.(cursor, seen)) ?? IDLE_MS, IDLE_MS);
@@ -125,9 +135,15 @@ export class FollowerLoop {
       }
       this.#failures = 0;
       this.failure = undefined;
-      await (more || restMs <= 0
-        ? new Promise(setImmediate)
-        : subscription.wait(seen > cursor.saved ? Math.min(LULL_MS, restMs) : restMs));
+      if (more || restMs <= 0) {
+        await new Promise(setImmediate);
+        continue;
+      }
+      const now = performance.now();
+      if (items.length > 0) nextLookAt = Math.min(Math.max(nextLookAt, now - LOOKS_IN_HAND * PACE_MS), now) + PACE_MS;
+      const pacedMs = Math.max(0, Math.min(nextLookAt - now, restMs));
+      if (pacedMs > 0) await this.#pause.wait(pacedMs);
+      await subscription.wait(Math.min(seen > cursor.saved ? LULL_MS : Infinity, restMs - pacedMs));
     }
   }
 }

@@ -1,5 +1,6 @@
 import { setTimeout } from "node:timers/promises";
 import type { FeedEvent, Page, Space } from "../store/store.js";
+import { RecentEvents } from "./recent.js";
 import { Wakeup } from "./wakeup.js";
 
 const PAGE_SIZE = 500;
@@ -16,7 +17,7 @@ export interface Subscription {
 }
 
 /**
- * Reads the end of a space's feed once for all subscribers, while it has any, and wakes those whom it concerns. It
+ * Keeps up with the end of a space's feed for all subscribers, while it has any, and wakes those whom it concerns. It
  * hands nothing over: each reads from its own cursor, so a slow one holds no queue.
  */
 export class Tail {
@@ -24,7 +25,8 @@ export class Tail {
   /** By stream. Those of the whole feed are under the empty name. */
   readonly #subscribers = new Map<string, Set<Wakeup>>();
   #running: Promise<unknown> | undefined;
-  #latest: readonly FeedEvent[] = [];
+  readonly #recent = new RecentEvents();
+  #position = 0;
 
   constructor(space: Space) {
     this.#space = space;
@@ -54,39 +56,66 @@ export class Tail {
     return { wait: (timeoutMs) => wakeup.wait(timeoutMs), wake: () => wakeup.wake(), close };
   }
 
-  /** The events after a position. Those who keep up share the page that woke them. */
-  async read(after: number, limit: number): Promise<Page<FeedEvent>> {
-    const start = after + 1 - (this.#latest[0]?.position ?? Infinity);
-    const items = start >= 0 ? this.#latest.slice(start, start + limit) : [];
-    return items.length > 0 ? { items, more: start + limit < this.#latest.length } : this.#space.feed(after, limit);
+  /** The events after a position. Those who keep up get them from memory, and then may ask for more at once. */
+  async read(after: number, limit: number, limitFromMemory = limit): Promise<Page<FeedEvent>> {
+    const items = this.#recent.after(after, limitFromMemory);
+    return items.length > 0 ? { items, more: after + items.length < this.#position } : this.#space.feed(after, limit);
   }
 
   /** After a stream was rewritten, which the feed does not show. */
   forget(): void {
-    this.#latest = [];
+    this.#recent.clear();
     for (const group of this.#subscribers.values()) for (const wakeup of group) wakeup.wake();
   }
 
+  /** False if they do not start where the known feed ends. */
+  #take(events: readonly FeedEvent[]): boolean {
+    if (events.length === 0) return true;
+    const follows = events[0]?.position === this.#position + 1;
+    if (follows) {
+      this.#recent.add(events);
+      this.#position += events.length;
+    }
+    const everyone = this.#subscribers.get("");
+    for (const wakeup of everyone ?? []) wakeup.wake();
+    if (this.#subscribers.size > (everyone ? 1 : 0)) {
+      for (const stream of new Set(events.map((event) => event.stream)))
+        for (const wakeup of this.#subscribers.get(stream) ?? []) wakeup.wake();
+    }
+    return follows;
+  }
+
+  /** Reads what other nodes have committed, and says whether there is more. */
+  async #catchUp(): Promise<boolean> {
+    const start = this.#position;
+    const { items, more } = await this.#space.feed(start, PAGE_SIZE);
+    this.#take(items.filter(({ position }) => position > this.#position));
+    if (items.length > 0) return more;
+    const end = await this.#space.position();
+    if (this.#position !== start) return false;
+    // After a failover the feed may be shorter than it was.
+    if (end < start) this.#recent.clear();
+    this.#position = Math.min(start, end);
+    this.#recent.dropOld();
+    return false;
+  }
+
   async #follow(start: number): Promise<void> {
+    this.#position = start;
     const notice = new Wakeup();
-    const unwatch = this.#space.watch(() => notice.wake());
-    for (let position = start; this.#subscribers.size > 0; ) {
+    const unwatch = this.#space.watch((events) => {
+      if (!events || !this.#take(events)) notice.wake();
+    });
+    while (this.#subscribers.size > 0) {
       try {
-        const { items, more } = await this.#space.feed(position, PAGE_SIZE);
-        this.#latest = items;
-        // After a failover the feed may be shorter than it was.
-        position = items.at(-1)?.position ?? Math.min(position, await this.#space.position());
-        for (const stream of items.length > 0 ? new Set(["", ...items.map((item) => item.stream)]) : []) {
-          for (const wakeup of this.#subscribers.get(stream) ?? []) wakeup.wake();
-        }
-        await (more ? setTimeout(0) : notice.wait(POLL_MS));
+        await ((await this.#catchUp()) ? setTimeout(0) : notice.wait(POLL_MS));
       } catch {
         // Subscribers meet the same failure when they read, and report it.
         await notice.wait(POLL_MS / 4);
       }
     }
     unwatch();
-    this.#latest = [];
+    this.#recent.clear();
     this.#running = undefined;
   }
 }

@@ -12,12 +12,13 @@ import { addDataRoutes } from "./data-routes.js";
 import { addFeedRoutes } from "./feed-routes.js";
 import { createGuarded, type Guarded } from "./guarded.js";
 import { headersFor, reply, replyToError } from "./reply.js";
+import { FirstMatchRouter } from "./router.js";
 
 export function createApp(services: Services): Hono {
   const { store, live, followers, errors } = services;
   const fail = (error: unknown, context: Context): Response =>
     replyToError(error, headersFor(context), () => errors.report(error, context));
-  const app = new Hono();
+  const app = new Hono({ router: new FirstMatchRouter() });
   app.options(
     "*",
     cors({

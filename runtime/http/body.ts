@@ -1,11 +1,13 @@
 /** Reads a request's JSON, and refuses whatever would not be stored as it was sent. */
 import { isUtf8 } from "node:buffer";
-import type { Context } from "hono";
+import type { Context, HonoRequest } from "hono";
 import { numberFault } from "../contract.js";
 import { ApiError, messageOf, quote } from "../errors.js";
+import { bodyOf, headerOf, untouchedOf } from "./incoming.js";
 
 export const MAX_BODY_BYTES = 1024 * 1024;
 const MAX_DEPTH = 64;
+const BODY = Symbol("body");
 
 export interface JsonBody {
   readonly text: string;
@@ -13,37 +15,43 @@ export interface JsonBody {
 }
 
 export async function readJson(context: Context, limit = MAX_BODY_BYTES, maxDepth = MAX_DEPTH): Promise<JsonBody> {
-  const type = context.req.header("content-type");
+  const type = headerOf(context, "content-type");
   if (type !== "application/json" && !/^application\/json\s*(;|$)/i.test(type ?? "")) {
     throw new ApiError("invalid_request", `Content-Type must be application/json, not ${quote(type)}`);
   }
   const bytes = await readBytes(context, limit);
-  if (!isUtf8(bytes)) throw new ApiError("invalid_json", "The request body is not UTF-8");
   const text = bytes.toString("utf8", bytes[0] === 0xef && bytes[1] === 0xbb && bytes[2] === 0xbf ? 3 : 0);
+  // Decoding leaves this character in the place of whatever is not UTF-8.
+  if (text.includes("\ufffd") && !isUtf8(bytes)) throw new ApiError("invalid_json", "The request body is not UTF-8");
   return { text, value: parseExactly(text, maxDepth) };
 }
 
-export async function readBytes(context: Context, limit: number): Promise<Buffer> {
-  const declared = Number(context.req.header("content-length") ?? Number.NaN);
-  if (declared > limit) throw tooLarge(limit);
+/** A handler may run twice, so the body is kept with the request. */
+export function readBytes(context: Context, limit: number): Promise<Buffer> {
+  const request: HonoRequest & { [BODY]?: Promise<Buffer> } = context.req;
+  const declared = Number(headerOf(context, "content-length") ?? Number.NaN);
+  if (declared > limit) return Promise.reject(tooLarge(limit));
+  const incoming = untouchedOf(context);
+  request[BODY] ??=
+    incoming && declared > 0 ? bodyOf(incoming, declared, cutShort) : readFromRequest(context, declared, limit);
+  return request[BODY];
+}
+
+async function readFromRequest(context: Context, declared: number, limit: number): Promise<Buffer> {
   let bytes: Buffer;
   try {
-    bytes =
-      declared >= 0
-        ? Buffer.from(await context.req.arrayBuffer())
-        : (streamed.get(context) ?? (await readUpTo(context, limit)));
+    bytes = declared >= 0 ? Buffer.from(await context.req.arrayBuffer()) : await readUpTo(context, limit);
   } catch {
-    throw new ApiError("invalid_request", "The request body was cut short");
+    throw cutShort();
   }
   if (bytes.length > limit) throw tooLarge(limit);
   return bytes;
 }
 
+const cutShort = (): ApiError => new ApiError("invalid_request", "The request body was cut short");
+
 const tooLarge = (limit: number): ApiError =>
   new ApiError("payload_too_large", `The request body is larger than ${Math.floor(limit / 1024 / 1024)} MiB`);
-
-/** A handler may run twice. Hono keeps the bodies that it reads itself. */
-const streamed = new WeakMap<Context, Buffer>();
 
 /** For a body of unknown length. It stops just past the limit. */
 async function readUpTo(context: Context, limit: number): Promise<Buffer> {
@@ -55,9 +63,7 @@ async function readUpTo(context: Context, limit: number): Promise<Buffer> {
     chunks.push(value);
     size += value.length;
   }
-  const bytes = Buffer.concat(chunks);
-  streamed.set(context, bytes);
-  return bytes;
+  return Buffer.concat(chunks);
 }
 
 export function parseExactly(text: string, maxDepth = MAX_DEPTH): unknown {
@@ -81,11 +87,17 @@ function inspect(value: unknown, levelsLeft: number): "deep" | "large" | undefin
   if (typeof value === "number") return Math.abs(value) > Number.MAX_SAFE_INTEGER ? "large" : undefined;
   if (typeof value !== "object" || value === null) return undefined;
   if (levelsLeft === 0) return "deep";
-  let found: "large" | undefined;
-  for (const member of Array.isArray(value) ? value : Object.values(value)) {
-    const fault = typeof member === "string" ? undefined : inspect(member, levelsLeft - 1);
-    if (fault === "deep") return fault;
-    found ??= fault;
+  let found: "deep" | "large" | undefined;
+  if (Array.isArray(value)) {
+    for (const item of value) {
+      found = inspect(item, levelsLeft - 1) ?? found;
+      if (found === "deep") break;
+    }
+    return found;
+  }
+  for (const key in value) {
+    found = inspect((value as Record<string, unknown>)[key], levelsLeft - 1) ?? found;
+    if (found === "deep") break;
   }
   return found;
 }

@@ -1,15 +1,16 @@
 /** What a request says of who sent it, and to where. */
 import type { Context } from "hono";
 import type { EnvironmentName } from "../engine/environment.js";
+import { headerOf } from "./incoming.js";
 
 export function bearerOf(context: Context): string | undefined {
-  const header = context.req.header("authorization");
+  const header = headerOf(context, "authorization");
   return header !== undefined && /^bearer /i.test(header) ? header.slice(7).trim() : undefined;
 }
 
 /** Entries to the left of those that the declared proxies added are the caller's own claims. */
 export function addressOf(context: Context, proxies: number): string {
-  const forwarded = proxies > 0 ? context.req.header("x-forwarded-for")?.split(",") : undefined;
+  const forwarded = proxies > 0 ? headerOf(context, "x-forwarded-for")?.split(",") : undefined;
   const claimed = forwarded?.at(-Math.min(proxies, forwarded.length))?.trim().slice(0, 64);
   return claimed || context.env?.incoming?.socket?.remoteAddress || "unknown";
 }
@@ -20,7 +21,7 @@ export function siteOf(
   domain: string | undefined,
 ): { instance: string; environment: EnvironmentName } | undefined {
   if (domain === undefined) return undefined;
-  const host = (context.req.header("host") ?? new URL(context.req.url).host).toLowerCase().replace(/\.?(:\d+)?$/, "");
+  const host = (headerOf(context, "host") ?? new URL(context.req.url).host).toLowerCase().replace(/\.?(:\d+)?$/, "");
   if (!host.endsWith(`.${domain}`)) return undefined;
   const [, instance = "", suffix = "prod"] =
     /^(.*?)(?:-(staging|test))?$/.exec(host.slice(0, -domain.length - 1)) ?? [];

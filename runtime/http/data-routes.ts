@@ -15,6 +15,7 @@ import { andThen } from "../maybe.js";
 import { EMPTY_HEAD } from "../store/store.js";
 import { readJson } from "./body.js";
 import type { DataHandler, Guarded } from "./guarded.js";
+import { headerOf } from "./incoming.js";
 import { type LiveStreams, wantsLive } from "./live.js";
 import { queryFlag, queryInteger, queryPageSize, readStreamId } from "./query.js";
 import { type ResponseHeaders, reply, replyInChunks } from "./reply.js";
@@ -38,7 +39,7 @@ function streamOf(context: Context, { module }: Environment): string {
 const writeEvents =
   (isBatch: boolean): DataHandler =>
   async (context, environment, headers) => {
-    const idempotencyKey = context.req.header("x-idempotency-key");
+    const idempotencyKey = headerOf(context, "x-idempotency-key");
     if (idempotencyKey !== undefined && !/^[ -~]{1,255}$/.test(idempotencyKey)) {
       throw new ApiError("invalid_request", "X-Idempotency-Key must be 1 to 255 printable ASCII characters");
     }

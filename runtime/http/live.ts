@@ -8,6 +8,7 @@ import { ApiError } from "../errors.js";
 import type { Message, Source } from "../feed/sources.js";
 import type { Subscription } from "../feed/tail.js";
 import { bearerOf } from "./caller.js";
+import { headerOf } from "./incoming.js";
 import type { ResponseHeaders } from "./reply.js";
 
 const HEARTBEAT_MS = 10_000;
@@ -15,7 +16,7 @@ const KEY_CHECK_MS = 500;
 const MAX_STREAMS = 10_000;
 
 export const wantsLive = (context: Context): boolean =>
-  context.req.header("accept")?.includes("text/event-stream") === true;
+  headerOf(context, "accept")?.includes("text/event-stream") === true;
 
 /** JSON has no line breaks, so the data always fits one line. */
 const frame = ({ id, data }: Message): string =>

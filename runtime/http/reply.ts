@@ -2,6 +2,7 @@
 
 import type { Context } from "hono";
 import { ApiError } from "../errors.js";
+import { headerOf } from "./incoming.js";
 
 export type ResponseHeaders = Record<string, string>;
 
@@ -10,7 +11,7 @@ const EXPOSED = "X-RateLimit-Limit, X-RateLimit-Remaining, X-RateLimit-Scope, X-
 /** Only browsers, which send an `Origin`, need to be told what they may read. */
 export function headersFor(context: Context): ResponseHeaders {
   const headers: ResponseHeaders = { "content-type": "application/json", "access-control-allow-origin": "*" };
-  if (context.req.header("origin") !== undefined) headers["access-control-expose-headers"] = EXPOSED;
+  if (headerOf(context, "origin") !== undefined) headers["access-control-expose-headers"] = EXPOSED;
   return headers;
 }
 

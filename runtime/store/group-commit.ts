@@ -19,12 +19,23 @@ export function sizeOfCommit({ appends, records }: Commit): number {
   return size;
 }
 
-/** Sends one group at a time. Whatever arrives meanwhile forms the next, so the busier it is, the more share a sync. */
+/** A group is not cut below this: a sync costs more than so few commits do. */
+const MIN_SHARE = 16;
+
+/**
+ * Sends one group at a time. Whatever arrives meanwhile forms the next, so the busier it is, the more share a sync.
+ *
+ * Writers that each wait for an answer tend to end up in one group, and then this process and the store take turns at
+ * standing idle. So a group takes at most half of the commits that are going round, and leaves as soon as it has them.
+ */
 export class GroupCommit<Item> {
   readonly #send: (items: Item[]) => Promise<readonly boolean[]>;
   #queue: Waiting<Item>[] = [];
   #size = 0;
+  /** How many commits were being sent or were waiting, when the last group was answered. */
+  #crowd = 0;
   #running: Promise<void> | undefined;
+  #leave: (() => void) | undefined;
 
   constructor(send: (items: Item[]) => Promise<readonly boolean[]>) {
     this.#send = send;
@@ -38,16 +49,28 @@ export class GroupCommit<Item> {
     }
     this.#size += size;
     this.#running ??= this.#run();
-    return new Promise((resolve, reject) => this.#queue.push({ item, size, resolve, reject }));
+    const committed = new Promise<boolean>((resolve, reject) => this.#queue.push({ item, size, resolve, reject }));
+    if (this.#leave && this.#queue.length >= this.#share) this.#leave();
+    return committed;
   }
 
   async drain(): Promise<void> {
     await this.#running;
   }
 
+  get #share(): number {
+    return Math.max(MIN_SHARE, Math.ceil(this.#crowd / 2));
+  }
+
   async #run(): Promise<void> {
     // The requests of this turn of the event loop get to join the first group.
-    await new Promise(setImmediate);
+    await new Promise<void>((resolve) => {
+      this.#leave = resolve;
+      setImmediate(resolve);
+    });
+    this.#leave = undefined;
+    // What came all at once is no crowd that goes round.
+    this.#crowd = Math.max(this.#crowd, 2 * this.#queue.length);
     while (this.#queue.length > 0) {
       const group = this.#takeGroup();
       try {
@@ -56,15 +79,17 @@ export class GroupCommit<Item> {
       } catch (error) {
         for (const { reject } of group) reject(error);
       }
+      this.#crowd = group.length + this.#queue.length;
     }
     this.#running = undefined;
   }
 
   #takeGroup(): Waiting<Item>[] {
+    const share = this.#share;
     let size = 0;
     let count = 0;
     for (const waiting of this.#queue) {
-      if (count > 0 && size + waiting.size > MAX_GROUP_SIZE) break;
+      if (count === share || (count > 0 && size + waiting.size > MAX_GROUP_SIZE)) break;
       size += waiting.size;
       count++;
     }

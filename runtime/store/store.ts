@@ -104,6 +104,9 @@ export interface Cut {
   release(): Promise<void>;
 }
 
+/** Events that this process has committed come along, once they are durable, so that no one need read them back. */
+export type Watcher = (events?: readonly FeedEvent[]) => void;
+
 export interface Space {
   readonly name: string;
   head(stream: string): Promise<Head>;
@@ -125,8 +128,8 @@ export interface Space {
   confirm(): Promise<void>;
   /** A space has one at a time: another is refused as a `conflict`. */
   cut(): Promise<Cut>;
-  /** Calls the listener when events may have been committed, by any node, until the result is called. It may miss some. */
-  watch(listener: () => void): () => void;
+  /** Calls the watcher when events may have been committed, by any node, until the result is called. It may miss some. */
+  watch(watcher: Watcher): () => void;
 }
 
 export interface Count {
@@ -155,12 +158,31 @@ export function splitStream(stream: string): [type: string, id: string] {
   return [stream.slice(0, colon), stream.slice(colon + 1)];
 }
 
+/** Every event that is written asks this. `parseInt` is slow for more than nine digits. */
+export function timeOfId(id: string): number {
+  let ms = 0;
+  for (let index = 0, code = id.charCodeAt(0); code >= 48; code = id.charCodeAt(++index)) ms = ms * 10 + code - 48;
+  return ms;
+}
+
 export function splitId(id: string): [ms: number, sequence: number] {
-  const dash = id.indexOf("-");
-  return [Number(id.slice(0, dash)), Number(id.slice(dash + 1))];
+  return [timeOfId(id), Number(id.slice(id.indexOf("-") + 1))];
 }
 
 export function compareIds(a: string, b: string): number {
   const [[aMs, aSequence], [bMs, bSequence]] = [splitId(a), splitId(b)];
   return aMs - bMs || aSequence - bSequence;
+}
+
+/** What commits that were accepted one after another have added to a feed that ended at `position`. */
+export function feedEventsOf(commits: readonly Commit[], position: number): FeedEvent[] {
+  const added: FeedEvent[] = [];
+  for (const { appends } of commits) {
+    for (const { stream, events, rewrites } of appends) {
+      if (rewrites) continue;
+      for (const { id, hash, body } of events)
+        added.push({ position: position + added.length + 1, stream, id, hash, body });
+    }
+  }
+  return added;
 }

@@ -1,6 +1,8 @@
 import { once } from "node:events";
 import { serve } from "@hono/node-server";
+import { Hono } from "hono";
 import { afterAll } from "vitest";
+import { directFetch } from "../../runtime/http/incoming.js";
 import { assembleRuntime } from "../../runtime/runtime.js";
 import { compiled } from "./compiled.js";
 import { scratch } from "./scratch.js";
@@ -67,7 +69,8 @@ export async function startServer(spec, options = {}) {
       ...more,
     });
   const loaded = await load(spec);
-  const server = serve({ fetch: runtime.app.fetch, hostname: "127.0.0.1", port: 0, overrideGlobalObjects: false });
+  const fetch = options.mounted ? new Hono().route("/", runtime.app).fetch : directFetch(runtime.app);
+  const server = serve({ fetch, hostname: "127.0.0.1", port: 0, overrideGlobalObjects: false });
   await once(server, "listening");
 
   async function stop() {

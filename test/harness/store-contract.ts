@@ -155,6 +155,29 @@ export function storeContract(place) {
     unwatch();
   });
 
+  test("a watcher is given the events that this process commits, as the feed has them", async () => {
+    const first = appendOf("a:1", EMPTY_HEAD, "before");
+    await commit(first);
+    const given = [];
+    const unwatch = space.watch((events = []) => given.push(...events));
+    const rewrite = { ...appendOf("a:1", EMPTY_HEAD, "erased"), expect: first.head, rewrites: true };
+    const verdicts = await Promise.all([
+      commit(appendOf("a:2", EMPTY_HEAD, "x", "y")),
+      store.space("other").commit({ appends: [appendOf("a:9", EMPTY_HEAD, "elsewhere")], records: [] }),
+      commit(appendOf("a:2", EMPTY_HEAD, "refused")),
+      commit(rewrite),
+      commit(appendOf("b:1", EMPTY_HEAD, "z")),
+    ]);
+    unwatch();
+    expect(verdicts).toEqual([true, true, false, true, true]);
+    expect(given.map(({ position, body }) => [position, body])).toEqual([
+      [2, "x"],
+      [3, "y"],
+      [4, "z"],
+    ]);
+    expect(given).toEqual((await space.feed(1, 10)).items);
+  });
+
   test("the feed reads the same from every position, however commits were grouped", async () => {
     const sizes = [1, 99, 1, 1, 250, 3, 100, 7, ...Array(20).fill(1)];
     const appends = sizes.map((size, n) =>

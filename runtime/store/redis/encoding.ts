@@ -30,22 +30,12 @@ export function encodeGroup(
     return number;
   }
 
-  const args: (string | number)[] = [sequence, space.channel, commits.length];
+  const args: (string | number)[] = [sequence, space.channel, sender, commits.length];
   for (const { appends, records } of commits) {
     args.push(appends.length);
     for (const { stream, expect, events, rewrites } of appends) {
-      const last = events.at(-1);
-      const length = (rewrites ? 0 : expect.length) + events.length;
-      const head = last ? encodeHead({ length, id: last.id, hash: last.hash }) : "";
-      args.push(
-        numberOf(space.stream(stream)),
-        numberOf(space.ids(splitStream(stream)[0])),
-        stream,
-        encodeHead(expect),
-        head,
-        rewrites ? "rewrite" : "",
-        events.length,
-      );
+      args.push(keys.push(space.stream(stream)), stream, encodeHead(expect), rewrites ? -events.length : events.length);
+      if (expect.length === 0) args.push(numberOf(space.ids(splitStream(stream)[0])));
       for (const { id, hash, body } of events) args.push(id, hash, body);
     }
     args.push(records.length);

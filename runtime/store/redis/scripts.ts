@@ -39,17 +39,18 @@ const MAX_EVENTS_PER_ENTRY = 100;
 export const BEFORE_WRITING = "J17CHECK";
 
 /**
- * Applies a group of commits, and answers with a "1" or a "0" for each. The arguments are laid out by `encodeGroup`.
+ * Applies a group of commits, and answers with the feed's position before it, a space, and a "1" or a "0" for each.
+ * The arguments are laid out by `encodeGroup`.
  * A sender numbers its groups, and the last one's answer is kept: a group that is sent again is not applied again.
  */
 export const commitGroup: Script = script(`#!lua${POSITION_OF}
 local sender, feed, heads, cut = KEYS[1], KEYS[2], KEYS[3], KEYS[4]
 local at = 0
 local function text() at = at + 1 return ARGV[at] end
-local function number() return tonumber(text()) end
-local function key() return KEYS[number()] end
+local function number() at = at + 1 return tonumber(ARGV[at]) end
+local function key() at = at + 1 return KEYS[tonumber(ARGV[at])] end
 
-local sequence, channel, commits = number(), text(), number()
+local sequence, channel, sender_id, commits = number(), text(), text(), number()
 local last = redis.call("GET", sender)
 if last then
   local last_sequence, answer = string.match(last, "^(%d+) (.*)$")
@@ -87,13 +88,18 @@ end
 local function decide()
   local own_appends, own_changes, checked, holds = {}, {}, {}, true
   for i = 1, number() do
-    local append = { stream = key(), index = key(), name = text(), expect = text(), head = text() }
-    append.rewrites, append.count = text() == "rewrite", number()
-    append.first = at + 1
+    local stream, name, expect, count = key(), text(), text(), number()
+    local append = {
+      stream = stream, name = name, count = math.abs(count), rewrites = count < 0,
+      length = tonumber(string.match(expect, "^%d+")) or 0,
+      -- A new stream enters the index of its type.
+      index = expect == "" and key(),
+      first = at + 1,
+    }
     at = at + 3 * append.count
-    holds = holds and (checked[append.name] or head_of(append.name, append.stream) == append.expect)
-    checked[append.name] = true
-    check_index(append.index)
+    holds = holds and (checked[name] or head_of(name, stream) == expect)
+    checked[name] = true
+    if append.index then check_index(append.index) end
     own_appends[i] = append
   end
   for i = 1, number() do
@@ -115,7 +121,8 @@ local function decide()
 
   for _, append in ipairs(own_appends) do
     if append.count > 0 then
-      next_head[append.name] = append.head
+      local length, last_event = append.count + (append.rewrites and 0 or append.length), append.first + 3 * (append.count - 1)
+      next_head[append.name] = string.format("%d %s %s", length, ARGV[last_event], ARGV[last_event + 1])
       appends[#appends + 1] = append
     end
   end
@@ -156,10 +163,10 @@ local function add_to_feed(append)
 end
 
 -- Then write. The sender's key comes first: if permissions forbid writing, that shows before anything else is changed.
-local answer = table.concat(verdicts)
+local answer = string.format("%d ", position) .. table.concat(verdicts)
 redis.call("SET", sender, string.format("%d %s", sequence, answer), "EX", 86400)
 for _, append in ipairs(appends) do
-  if append.expect == "" then redis.call("ZADD", append.index, 0, string.match(append.name, ":(.*)$")) end
+  if append.index then redis.call("ZADD", append.index, 0, string.match(append.name, ":(.*)$")) end
   if append.rewrites then
     redis.call("DEL", append.stream)
     if is_cut then redis.call("HSET", cut, "rewritten", "") end
@@ -170,7 +177,12 @@ for _, append in ipairs(appends) do
   if not append.rewrites then add_to_feed(append) end
 end
 save_runs()
-for name, head in pairs(next_head) do redis.call("HSET", heads, name, head) end
+local fields = {}
+for name, head in pairs(next_head) do
+  fields[#fields + 1] = name
+  fields[#fields + 1] = head
+end
+for i = 1, #fields, 1000 do redis.call("HSET", heads, unpack(fields, i, math.min(i + 999, #fields))) end
 local keeps_old = is_cut and redis.call("HEXISTS", cut, "read") == 0
 for _, change in ipairs(changes) do
   if keeps_old and redis.call("HEXISTS", cut, change.record) == 0 then
@@ -187,7 +199,7 @@ for _, change in ipairs(changes) do
   end
 end
 -- Only a hint: readers also poll, so a user without channels loses nothing but time.
-if #appends > 0 then redis.pcall("PUBLISH", channel, "") end
+if #appends > 0 then redis.pcall("PUBLISH", channel, sender_id) end
 return answer
 `);
 

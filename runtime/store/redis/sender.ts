@@ -18,12 +18,23 @@ const unknownOutcome = (reason: string): ApiError =>
 /** An error from inside the script, after its checks, may have left a part written. */
 const wroteNothing = ({ message }: Error): boolean => message.startsWith(BEFORE_WRITING) || !/\bscript: /.test(message);
 
+export interface Outcome {
+  /** Where the feed ended before the group. */
+  readonly position: number;
+  readonly verdicts: boolean[];
+}
+
+function outcomeOf(answer: string): Outcome {
+  const [position, verdicts = ""] = answer.split(" ");
+  return { position: Number(position), verdicts: Array.from(verdicts, (verdict) => verdict === "1") };
+}
+
 /** Sends one space's groups, one at a time, each until it has a verdict. */
 export class Sender {
   readonly #link: Link;
   readonly #keys: SpaceKeys;
   readonly #replicas: number;
-  readonly #id = randomUUID();
+  readonly id = randomUUID();
   #sequence = 0;
 
   constructor(link: Link, keys: SpaceKeys, replicas: number) {
@@ -32,9 +43,9 @@ export class Sender {
     this.#replicas = replicas;
   }
 
-  async send(commits: readonly Commit[]): Promise<boolean[]> {
+  async send(commits: readonly Commit[]): Promise<Outcome> {
     const link = this.#link;
-    const { keys, args } = encodeGroup(commits, this.#keys, this.#id, ++this.#sequence);
+    const { keys, args } = encodeGroup(commits, this.#keys, this.id, ++this.#sequence);
     const deadline = performance.now() + SETTLE_MS;
     let mayHaveRun = false;
     for (;;) {
@@ -46,7 +57,7 @@ export class Sender {
           const answer = await commitGroup<string>(redis, keys, args);
           mayHaveRun = true;
           link.noteSuccess();
-          if (await this.#isReplicated(redis, socket)) return Array.from(answer, (verdict) => verdict === "1");
+          if (await this.#isReplicated(redis, socket)) return outcomeOf(answer);
         }
       } catch (error) {
         if (error instanceof ApiError) throw error;

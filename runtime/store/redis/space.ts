@@ -8,7 +8,6 @@ import { decodeHead } from "./encoding.js";
 import { gather } from "./gather.js";
 import type { SpaceKeys } from "./keys.js";
 import type { Link } from "./link.js";
-import type { Notices } from "./notices.js";
 import { EVENT_GONE, readFeed, readPosition, readRecords, readStream } from "./scripts.js";
 
 export interface SpaceParts {
@@ -16,7 +15,7 @@ export interface SpaceParts {
   readonly keys: SpaceKeys;
   readonly link: Link;
   readonly commits: GroupCommit<Commit>;
-  readonly notices: Notices;
+  readonly watch: Space["watch"];
   readonly waitsForReplicas: boolean;
 }
 
@@ -38,7 +37,7 @@ const lexical = ({ after = "", before }: KeyRange): [string, string] => [
   before === undefined ? "+" : `(${before}`,
 ];
 
-export function createSpace({ name, keys, link, commits, notices, waitsForReplicas }: SpaceParts): Space {
+export function createSpace({ name, keys, link, commits, watch, waitsForReplicas }: SpaceParts): Space {
   const query: <Result>(send: Parameters<typeof link.query<Result>>[1]) => Promise<Result> = (send) =>
     link.query(keys.feed, send);
   const headText = gather((streams) => query((redis) => redis.hmget(keys.heads, ...streams)));
@@ -54,7 +53,7 @@ export function createSpace({ name, keys, link, commits, notices, waitsForReplic
     list: (type, range) =>
       query((redis) => redis.zrangebylex(keys.ids(type), ...lexical(range), "LIMIT", 0, range.limit)),
     cut: () => takeCut(link, keys),
-    watch: (listener) => notices.listen(keys.channel, listener),
+    watch,
 
     async read(stream, from, limit) {
       const page = await query((redis) => readStream<RawPage>(redis, [keys.stream(stream)], [from, limit]));

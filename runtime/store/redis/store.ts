@@ -2,7 +2,7 @@ import { setTimeout } from "node:timers/promises";
 import { messageOf, SetupError } from "../../errors.js";
 import type { Logger } from "../../log.js";
 import { GroupCommit } from "../group-commit.js";
-import { type Commit, type Count, type Space, STORE_FORMAT, type Store } from "../store.js";
+import { type Commit, type Count, feedEventsOf, type Space, STORE_FORMAT, type Store } from "../store.js";
 import { type Address, parseAddress } from "./address.js";
 import { SpaceKeys } from "./keys.js";
 import { Link } from "./link.js";
@@ -157,8 +157,9 @@ export class RedisStore implements Store {
     const keys = new SpaceKeys(this.#prefix, name);
     const sender = new Sender(this.#writes, keys, this.#replicas);
     const commits = new GroupCommit<Commit>(async (group) => {
-      const verdicts = await sender.send(group);
-      if (group.some(({ appends }) => appends.length > 0)) this.#notices.announce(keys.channel);
+      const { position, verdicts } = await sender.send(group);
+      const accepted = group.filter(({ appends }, index) => verdicts[index] && appends.length > 0);
+      if (accepted.length > 0) this.#notices.announce(keys.channel, () => feedEventsOf(accepted, position));
       return verdicts;
     });
     this.#queues.set(name, commits);
@@ -167,7 +168,7 @@ export class RedisStore implements Store {
       keys,
       commits,
       link: this.#reads,
-      notices: this.#notices,
+      watch: (watcher) => this.#notices.listen(keys.channel, sender.id, watcher),
       waitsForReplicas: this.#replicas > 0,
     });
   }

@@ -5,11 +5,11 @@ import { Worker } from "node:worker_threads";
 import type { Database } from "better-sqlite3";
 import { ApiError, messageOf } from "../../errors.js";
 import { GroupCommit, sizeOfCommit } from "../group-commit.js";
-import type { Space, Store } from "../store.js";
+import { feedEventsOf, type Space, type Store } from "../store.js";
 import { Cuts } from "./cuts.js";
 import { databaseFile, lockFolder, openDatabase } from "./database.js";
+import { type GroupResult, pack, type SpaceCommit } from "./messages.js";
 import { createReader, type Reader } from "./reader.js";
-import type { GroupResult, SpaceCommit } from "./writer.js";
 
 /** Reads run on the calling thread, and writes on one of their own. */
 export class SqliteStore implements Store {
@@ -71,14 +71,14 @@ export class SqliteStore implements Store {
 
   /** In parts, so that other spaces' commits get in between. */
   async drop(space: string): Promise<void> {
-    while (!(await this.#commits.add({ space, appends: [], records: [], drop: true }, 0)));
+    while (!(await this.#commits.add({ space, appends: [], records: [], chore: "drop" }, 0)));
   }
 
   /** Other writes wait while the whole database is written anew. Callers whose commits share a group share that too. */
   async purge(space: string): Promise<string[]> {
     for (; ; await setTimeout(100)) {
       if (this.#cuts.isReading) continue;
-      if (!(await this.#commits.add({ space, appends: [], records: [], purge: true }, 0))) continue;
+      if (!(await this.#commits.add({ space, appends: [], records: [], chore: "purge" }, 0))) continue;
       if (this.#purgeFailure)
         throw new ApiError("unavailable", `The database could not be purged: ${this.#purgeFailure}.`);
       return [];
@@ -113,13 +113,17 @@ export class SqliteStore implements Store {
     for (const { space } of rewritten) this.#cuts.noteRewrite(space);
     const result = await new Promise<GroupResult>((resolve) => {
       this.#answer = resolve;
-      this.#worker.postMessage(group);
+      this.#worker.postMessage(pack(group));
     });
     for (const { space } of rewritten) this.#cuts.noteRewrite(space);
     this.#failure = "failure" in result ? result.failure : undefined;
     if ("committed" in result) {
-      const written = new Set(group.filter(({ appends }) => appends.length > 0).map(({ space }) => space));
-      for (const space of written) this.#commitsBySpace.emit(space);
+      for (const [space, position] of result.positions) {
+        if (this.#commitsBySpace.listenerCount(space) === 0) continue;
+        const accepted = group.filter((commit, index) => commit.space === space && result.committed[index]);
+        if (accepted.some(({ appends }) => appends.length > 0))
+          this.#commitsBySpace.emit(space, feedEventsOf(accepted, position));
+      }
       this.#purgeFailure = result.purgeFailure;
       return result.committed;
     }

@@ -2,20 +2,9 @@
 import type { Database } from "better-sqlite3";
 import { LRUCache } from "lru-cache";
 import { messageOf } from "../../errors.js";
-import { type Commit, EMPTY_HEAD, type Head, isSameHead, type RecordChange, splitId, splitStream } from "../store.js";
+import { EMPTY_HEAD, type Head, isSameHead, type RecordChange, splitId, splitStream } from "../store.js";
+import type { GroupResult, SpaceCommit } from "./messages.js";
 import { createReader } from "./reader.js";
-
-export interface SpaceCommit extends Commit {
-  readonly space: string;
-  /** Deletes a part of the space, and counts as committed once nothing is left. */
-  readonly drop?: boolean;
-  /** Purges the files after the group, and counts as committed if no reader was in the way. */
-  readonly purge?: boolean;
-}
-
-export type GroupResult =
-  | { readonly committed: boolean[]; readonly purgeFailure?: string }
-  | { readonly failure: string; readonly rolledBack: boolean };
 
 interface SpaceRow {
   readonly id: number;
@@ -84,9 +73,9 @@ export function createWriter(database: Database): (group: readonly SpaceCommit[]
   }
 
   /** Checks everything before it writes anything, so a conflict needs no rollback and spares its neighbours. */
-  function apply({ space: name, appends, records, drop }: SpaceCommit): boolean {
+  function apply({ space: name, appends, records, chore }: SpaceCommit): boolean {
     const space = spaceRow(name);
-    if (drop) return dropPart.every((statement) => statement.run(space.id).changes === 0);
+    if (chore === "drop") return dropPart.every((statement) => statement.run(space.id).changes === 0);
     const checked = new Set<string>();
     const sumOf = ({ collection, key, add = 0 }: RecordChange): number =>
       Number(reader.record(name, collection, key) ?? 0) + add;
@@ -133,10 +122,11 @@ export function createWriter(database: Database): (group: readonly SpaceCommit[]
 
   return (group) => {
     const result = write(group);
-    if ("failure" in result || !group.some((each) => each.purge)) return result;
+    if ("failure" in result || !group.some(({ chore }) => chore === "purge")) return result;
     try {
       const isPurged = purge();
-      return { committed: result.committed.map((committed, index) => (group[index]?.purge ? isPurged : committed)) };
+      const committed = result.committed.map((each, index) => (group[index]?.chore === "purge" ? isPurged : each));
+      return { ...result, committed };
     } catch (error) {
       return { ...result, purgeFailure: messageOf(error) };
     }
@@ -146,12 +136,14 @@ export function createWriter(database: Database): (group: readonly SpaceCommit[]
     let isCommitting = false;
     try {
       sql.begin.run();
+      const positions = new Map<string, number>();
+      for (const { space } of group) positions.set(space, spaceRow(space).position);
       const committed = group.map(apply);
       // Expired records go faster than new ones can come.
       sql.sweep.run(Date.now(), 100 + 2 * group.length);
       isCommitting = true;
       sql.commit.run();
-      return { committed };
+      return { committed, positions };
     } catch (error) {
       spaces.clear();
       streams.clear();

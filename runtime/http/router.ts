@@ -1,0 +1,77 @@
+import type { Params, Result, Router } from "hono/router";
+import { TrieRouter } from "hono/router/trie-router";
+
+/** What Hono keeps in a router: a handler, and its route. */
+type Entry = readonly [handler: (...parameters: never[]) => unknown, route: unknown];
+
+interface PlainRoute<Item> {
+  readonly item: Item;
+  readonly literals: readonly (readonly [index: number, text: string])[];
+  readonly params: readonly (readonly [index: number, name: string])[];
+}
+
+const PLAIN_PATH = /^(\/(:\w+|[\w.-]*))+$/;
+
+/**
+ * Aggregate types are parameters that stand beside literal paths, which Hono's quick router does not take, and its
+ * general one finds every route that matches. Here the first to match answers, so it is the only one looked for.
+ * Middleware and patterns, and whatever is added after them, are left to the general router.
+ */
+export class FirstMatchRouter<Item extends Entry> implements Router<Item> {
+  readonly name = "FirstMatchRouter";
+  readonly #general = new TrieRouter<Item>();
+  /** By method, and then by the number of segments. */
+  readonly #plain = new Map<string, PlainRoute<Item>[][]>();
+  readonly #leftToGeneral = new Set<string>();
+
+  add(method: string, path: string, item: Item): void {
+    this.#general.add(method, path, item);
+    const takesNext = item[0].length > 1;
+    if (takesNext || method === "ALL" || !PLAIN_PATH.test(path)) this.#leftToGeneral.add(method);
+    if (this.#leftToGeneral.has(method) || this.#leftToGeneral.has("ALL")) return;
+
+    const segments = [...path.split("/").entries()];
+    const byLength = this.#plain.get(method) ?? [];
+    byLength[segments.length] = [
+      ...(byLength[segments.length] ?? []),
+      {
+        item,
+        literals: segments.filter(([index, text]) => index > 0 && !text.startsWith(":")),
+        params: segments.filter(([, text]) => text.startsWith(":")).map(([index, text]) => [index, text.slice(1)]),
+      },
+    ];
+    this.#plain.set(method, byLength);
+  }
+
+  match(method: string, path: string): Result<Item> {
+    const segments = segmentsOf(path);
+    for (const route of this.#plain.get(method)?.[segments.length] ?? []) {
+      const params = paramsOf(route, segments);
+      if (params) return [[[route.item, params]]];
+    }
+    return this.#general.match(method, path);
+  }
+}
+
+/** `split` leaves the compiled code for a path that it has not seen before. */
+function segmentsOf(path: string): string[] {
+  const segments: string[] = [];
+  let start = 0;
+  for (let end = path.indexOf("/"); end >= 0; end = path.indexOf("/", start)) {
+    segments.push(path.slice(start, end));
+    start = end + 1;
+  }
+  segments.push(path.slice(start));
+  return segments;
+}
+
+function paramsOf({ literals, params }: PlainRoute<unknown>, segments: readonly string[]): Params | undefined {
+  for (const literal of literals) if (segments[literal[0]] !== literal[1]) return undefined;
+  const found: Params = {};
+  for (const param of params) {
+    const value = segments[param[0]];
+    if (!value) return undefined;
+    found[param[1]] = value;
+  }
+  return found;
+}
