@@ -114,8 +114,14 @@ function toDecimal(value) {
   const [whole, fraction = ""] = mantissa.split(".");
   return [BigInt(whole + fraction), Number(exponent) - fraction.length];
 }
+function toMillionths(value) {
+  const count = Math.round(value * 1e6);
+  return Math.abs(count) < 1e15 && count / 1e6 === value ? count : Number.NaN;
+}
 function isMultipleOf(value, step) {
   if (Number.isSafeInteger(value) && Number.isSafeInteger(step)) return value % step === 0;
+  const rest = toMillionths(value) % toMillionths(step);
+  if (!Number.isNaN(rest)) return rest === 0;
   const [[digits, exponent], [stepDigits, stepExponent]] = [toDecimal(value), toDecimal(step)];
   const scale = 10n ** BigInt(Math.abs(exponent - stepExponent));
   return (exponent >= stepExponent ? digits * scale % stepDigits : digits % (stepDigits * scale)) === 0n;
