@@ -7,7 +7,7 @@ function indexOf(items, sku) {
 
 const copyItem = ({ sku, price, quantity }) => ({ sku, price, quantity });
 
-function evolve(state, { type, data, metadata }) {
+export function evolveByHand(state, { type, data, metadata }) {
   switch (type) {
     case "was_placed":
       state.status = "placed";
@@ -62,6 +62,6 @@ function evolve(state, { type, data, metadata }) {
 
 export function replayByHand(events) {
   const state = {};
-  for (const event of events) evolve(state, event);
+  for (const event of events) evolveByHand(state, event);
   return state;
 }

@@ -49,7 +49,7 @@ export async function redis({ shop }) {
   ).json();
   const size = events.reduce((sum, { stream_id, ...event }) => sum + JSON.stringify(event).length, 0) / events.length;
 
-  await besideBareHono("Redis", server, { writes: 0.45, reads: 0.55 });
+  await besideBareHono("Redis", server, { writes: 0.6, reads: 0.65 });
   console.log(
     `| Redis: memory per event ÷ its JSON | ${figure(perEvent / size)} | | ${figure(perEvent)} and ${figure(size)} bytes, ten events to an aggregate |`,
   );

@@ -5,7 +5,7 @@ import { evaluateModule, readModule } from "../../dist/runtime/module-loader.js"
 import { interpret } from "../harness/interpreter.js";
 import { replayByHand } from "./hand-written.js";
 import { figure, interleave, median, ratio, report } from "./measure.js";
-import { actor, orderLife, shopSpec } from "./workload.js";
+import { actor, operationsOf, orderLife, shopSpec } from "./workload.js";
 
 const ROUND_MS = 40;
 
@@ -51,14 +51,13 @@ export async function reducers({ shop }) {
     41,
   );
 
-  // Only a handler's top level is counted, not what its branches and maps run.
-  const operations = orderLife.reduce((sum, { type }) => sum + order.events[type].handler.length, 0) / orderLife.length;
+  const operations = orderLife.reduce((sum, event) => sum + operationsOf(event), 0) / orderLife.length;
   for (const name of ["sdk", "runtime"]) {
     const [who, rate] = [name === "sdk" ? "SDK" : "Runtime", median(rates[name])];
     report(
       `${who} reducers ÷ hand-written`,
       ratio(rates[name], rates.hand),
-      { least: 0.8 },
+      { least: 0.9 },
       `${figure(rate)} and ${figure(median(rates.hand))} events/s`,
     );
     report(

@@ -6,15 +6,17 @@ import { fileURLToPath } from "node:url";
 import { admin } from "./admin.js";
 import { backups } from "./backups.js";
 import { compile } from "./compile.js";
+import { emmett } from "./emmett.js";
 import { sqlite } from "./http.js";
 import { CLI, scratch } from "./processes.js";
 import { projections } from "./projections.js";
 import { redis } from "./redis.js";
 import { reducers } from "./reducers.js";
+import { scale } from "./scale.js";
 import { wasm } from "./wasm.js";
 import { SHOP_FILE } from "./workload.js";
 
-const benchmarks = { compile, reducers, sqlite, redis, admin, backups, projections, wasm };
+const benchmarks = { compile, reducers, sqlite, redis, emmett, scale, admin, backups, projections, wasm };
 const chosen = process.argv.length > 2 ? process.argv.slice(2) : Object.keys(benchmarks);
 if (!chosen.every((name) => Object.hasOwn(benchmarks, name))) {
   console.error(`The benchmarks are: ${Object.keys(benchmarks).join(", ")}`);

@@ -22,3 +22,6 @@ export const orderLife = [
 
 /** What is written over HTTP: an `upsert` and an `increment`, behind a pattern and a decimal `multipleOf`. */
 export const steadyEvent = { type: "had_item_added", data: item(4) };
+
+/** Only a handler's top level is counted, not what its branches and maps run. */
+export const operationsOf = ({ type }) => shopSpec.aggregate_types.order.events[type].handler.length;
