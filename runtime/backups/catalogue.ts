@@ -59,7 +59,11 @@ export async function createBackup(
 ): Promise<Backup> {
   const { site, folder, bucket } = shelves;
   const system = services.store.space("system");
-  let backup = await shelve(shelves, "none", (file) => takeBackup(services, current, name, file));
+  let backup = await shelve(shelves, "none", async (file) => {
+    await takeBackup(services, current, name, file);
+    // What a restore would refuse must fail now, while the store still has the data.
+    return readBackup(file);
+  });
   await copyLedger(system, site, folder);
   if (!bucket) return backup;
   try {
@@ -82,10 +86,14 @@ export async function createBackup(
 function receive(shelves: Shelves, chunks: AsyncIterable<Uint8Array>, id?: string): Promise<Backup> {
   return shelve(shelves, id === undefined ? "none" : "copied", async (file) => {
     await pipeline(chunks, createWriteStream(file, { mode: 0o600, flush: true }));
-    const contents = await readBackup(file);
-    if (id !== undefined && contents.header.id !== id) throw damaged("the file holds another backup");
-    return contents;
+    return id === undefined ? readBackup(file) : readAs(file, id);
   });
+}
+
+async function readAs(file: string, id: string): Promise<Contents> {
+  const contents = await readBackup(file);
+  if (contents.header.id !== id) throw damaged("the file holds another backup");
+  return contents;
 }
 
 export const uploadBackup = (shelves: Shelves, chunks: AsyncIterable<Uint8Array>): Promise<Backup> =>
@@ -101,6 +109,28 @@ export async function fileOf(shelves: Shelves, id: string): Promise<string> {
     await receive(shelves, chunks, id);
   }
   return folder.pathOf(dataName(id));
+}
+
+export interface CheckedBackup {
+  readonly file: string;
+  /** What reading all of the file gave. */
+  readonly contents: Contents;
+  readonly warnings: readonly string[];
+}
+
+/** A damaged file is replaced by its offsite copy, if that is whole. Deleting it to get at the copy would delete both. */
+export async function checkedBackup(shelves: Shelves, id: string): Promise<CheckedBackup> {
+  const file = await fileOf(shelves, id);
+  try {
+    return { file, contents: await readAs(file, id), warnings: [] };
+  } catch (error) {
+    if (!(error instanceof ApiError) || error.code !== "backup_damaged") throw error;
+    const chunks = await shelves.bucket?.download(dataName(id));
+    if (!chunks) throw error;
+    await receive(shelves, chunks, id);
+    const warning = "The backup's file in the folder was damaged, and has been replaced by its offsite copy.";
+    return { file, contents: await readAs(file, id), warnings: [warning] };
+  }
 }
 
 /** Newest first. One whose description is lost or unreadable is listed by its id alone. */

@@ -40,10 +40,9 @@ export interface Contents {
 
 export const damaged = (why: string): ApiError => new ApiError("backup_damaged", `The backup is damaged: ${why}`);
 
-/** Turns lines into text, and keeps count of what it has seen. */
+/** Turns lines into text, and hashes it. */
 export class Encoder {
   readonly #hash = createHash("sha256");
-  readonly #counts = { event: 0, record: 0, erasure: 0 };
   readonly #header: Header;
 
   constructor(header: Header) {
@@ -55,17 +54,11 @@ export class Encoder {
   }
 
   encode(lines: readonly Line[]): Buffer {
-    for (const [kind] of lines) this.#counts[kind]++;
     return this.#bytes(lines);
   }
 
   end(): string {
-    return `${JSON.stringify(["end", this.contents.checksum])}\n`;
-  }
-
-  get contents(): Contents {
-    const { event: events, record: records } = this.#counts;
-    return { header: this.#header, events, records, checksum: this.#hash.copy().digest("hex") };
+    return `${JSON.stringify(["end", this.#hash.digest("hex")])}\n`;
   }
 
   #bytes(lines: readonly object[]): Buffer {

@@ -12,9 +12,8 @@ import { ApiError } from "../errors.js";
 import { queryFlag } from "../http/query.js";
 import type { Services } from "../services.js";
 import { chunksOf } from "../transfer/operations.js";
-import { createBackup, dataName, deleteBackup, fileOf, listBackups, uploadBackup } from "./catalogue.js";
-import { damaged, type Header } from "./format.js";
-import { readBackup } from "./read.js";
+import { checkedBackup, createBackup, dataName, deleteBackup, fileOf, listBackups, uploadBackup } from "./catalogue.js";
+import type { Header } from "./format.js";
 import { requireEmpty, restoreBackup } from "./restore.js";
 import { type NamedSite, type Shelves, shelvesOf } from "./shelves.js";
 
@@ -59,13 +58,10 @@ export function backupOperations(services: Services): SiteOperation[] {
       fields.choice("from_environment", ENVIRONMENT_NAMES, name),
     );
     await requireEmpty(services, target);
-    const file = await fileOf(await shelvesOf(services, source), param("id"));
-    const contents = await readBackup(file);
-    if (contents.header.id !== param("id")) throw damaged("the file holds another backup");
-    const origins = [source, ...(await takenAt(request, contents.header))];
+    const backup = await checkedBackup(await shelvesOf(services, source), param("id"));
+    const origins = [source, ...(await takenAt(request, backup.contents.header))];
     const restored = await restoreBackup(services, {
-      file,
-      contents,
+      ...backup,
       target,
       origins,
       erasures,

@@ -10,19 +10,15 @@ import { ApiError, messageOf } from "../errors.js";
 import { withDefinitions } from "../projections/definitions.js";
 import type { Services } from "../services.js";
 import { compareIds } from "../store/store.js";
-import { createBackup } from "./catalogue.js";
+import { type CheckedBackup, createBackup } from "./catalogue.js";
 import { type Compile, compilerFor, withBlobs, withCode } from "./code.js";
 import { Filler } from "./fill.js";
-import type { Contents } from "./format.js";
 import { ledgerOn } from "./ledger-copies.js";
 import { readBackup } from "./read.js";
 import { type NamedSite, shelvesOf } from "./shelves.js";
 import { inNewSpace } from "./unfinished.js";
 
-export interface RestoreRequest {
-  readonly file: string;
-  /** What reading all of the file gave. */
-  readonly contents: Contents;
+export interface RestoreRequest extends CheckedBackup {
   readonly target: NamedSite;
   /** The other environments whose erasures apply. */
   readonly origins: readonly NamedSite[];
@@ -85,7 +81,7 @@ export async function restoreBackup(services: Services, request: RestoreRequest)
   await registry.spread();
   if (left) await services.followers.stop(left);
   // Without a spec, an environment may still have had blobs.
-  warnings.push(...(await retire(services, previous ?? { ...next, generation: 0 })));
+  warnings.push(...request.warnings, ...(await retire(services, previous ?? { ...next, generation: 0 })));
   return { id: header.id, events, records, spec_version: next.version, erased: streams, warnings };
 }
 

@@ -10,7 +10,7 @@ import type { Services } from "../services.js";
 import { feedPages } from "../store/records.js";
 import { STORE_FORMAT } from "../store/store.js";
 import { withoutCode } from "./code.js";
-import { BACKUP_FORMAT, type Contents, Encoder, type Line } from "./format.js";
+import { BACKUP_FORMAT, Encoder, type Line } from "./format.js";
 
 const MAX_ATTEMPTS = 5;
 
@@ -25,7 +25,7 @@ export async function takeBackup(
   current: () => Promise<Deployment>,
   name: string | null,
   file: string,
-): Promise<Contents> {
+): Promise<void> {
   for (let attempts = 0; attempts < MAX_ATTEMPTS; attempts++) {
     const deployment = await current();
     const space = store.space(spaceName(deployment));
@@ -33,6 +33,8 @@ export async function takeBackup(
     try {
       const now = Date.now();
       if ((await current()).version !== deployment.version) continue;
+      const spec = await registry.deployments.source(deployment, deployment.version);
+      if (!spec) throw new Error("The store has lost the source of the deployed spec");
       const created_at = new Date(now).toISOString();
       const encoder = new Encoder({
         j17_backup: BACKUP_FORMAT,
@@ -43,7 +45,7 @@ export async function takeBackup(
         instance_id: deployment.instance_id,
         instance: deployment.instance_name,
         environment: deployment.environment,
-        spec: (await registry.deployments.source(deployment, deployment.version)) ?? "",
+        spec,
         projections: deployment.projections ?? null,
         clock_offset_ms: deployment.clock_offset_ms,
       });
@@ -70,7 +72,7 @@ export async function takeBackup(
       await pipeline(chunks(), createGzip(GZIP), createWriteStream(file, { mode: 0o600, flush: true }));
       await space.confirm();
       // An erasure has mixed old events with markers, or a reset has begun to delete the space.
-      if ((await cut.isIntact()) && spaceName(await current()) === space.name) return encoder.contents;
+      if ((await cut.isIntact()) && spaceName(await current()) === space.name) return;
     } finally {
       await cut.release();
     }

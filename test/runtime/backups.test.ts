@@ -251,6 +251,14 @@ describe("on one server", async () => {
     expect(await data(target.get("/order/o1"))).toMatchObject({ bills: 1, parcels: 1 });
   });
 
+  test("a backup that no restore would accept is not reported as taken", async () => {
+    const source = await startWithBackups();
+    const entry = { collection: "erasures", key: `${source.loaded.instanceId}/test/unreadable`, value: "{}" };
+    await source.parts.store.space("system").commit({ appends: [], records: [entry] });
+    expect((await source.operate("POST", "/backups")).body.code).toBe("backup_damaged");
+    expect(readdirSync(join(source.backupDir, "default/test"))).toEqual([]);
+  });
+
   test("an id names nothing outside the folder", async () => {
     for (const [method, path] of [
       ["GET", "/download"],

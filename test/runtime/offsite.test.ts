@@ -1,6 +1,6 @@
 import { randomBytes } from "node:crypto";
 import { once } from "node:events";
-import { readFileSync } from "node:fs";
+import { readFileSync, truncateSync } from "node:fs";
 import { createServer, request as forward } from "node:http";
 import { gunzipSync } from "node:zlib";
 import S3rver from "s3rver";
@@ -135,4 +135,18 @@ test("a list of several pages is whole, and deleting a backup deletes its copy",
   await server.ok("DELETE", `/backups/${ids.pop()}`);
   expect([await listed(""), await listed("?offsite")]).toEqual([ids, ids]);
   expect((await server.operate("GET", "/backups/20200101T000000Z-00000000/download")).status).toBe(404);
+});
+
+test("a restore replaces a damaged file with its offsite copy", async () => {
+  const server = await startCopying("mended");
+  await server.write("/thing/global/noted", {});
+  const { id } = await server.ok("POST", "/backups");
+  const whole = readFileSync(server.fileOf(id));
+  truncateSync(server.fileOf(id), 100);
+  await server.ok("POST", "/reset");
+  expect(await server.ok("POST", `/backups/${id}/restore`)).toMatchObject({
+    events: 1,
+    warnings: [expect.stringContaining("replaced by its offsite copy")],
+  });
+  expect(readFileSync(server.fileOf(id))).toEqual(whole);
 });
