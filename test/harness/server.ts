@@ -13,6 +13,9 @@ export const KEY = "j17_0_test_0123456789abcdef0123456789abcdef";
 export const NODE_SECRET = "a secret between nodes";
 export const ADMIN = { email: "root@example.com", password: "correct horse" };
 
+/** In place of a spec: serve what the store has. */
+export const NOTHING = Symbol("nothing");
+
 const running = new Set();
 afterAll(() => Promise.all([...running].map((stop) => stop())));
 
@@ -62,7 +65,7 @@ export async function startServer(spec, options = {}) {
   const { runtime } = parts;
   const load = async (next, more = {}) =>
     runtime.load({
-      compiled: next instanceof Map ? next : await compiled(next),
+      compiled: next === NOTHING ? undefined : next instanceof Map ? next : await compiled(next),
       environment: "test",
       apiKey: KEY,
       force: true,
