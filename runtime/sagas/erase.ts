@@ -32,8 +32,9 @@ export function eraseSagas(space: Space, erased: Erased, now: number): Promise<v
   const isGone = ({ key, metadata }: Event): boolean => isErased(erased, key, metadata.timestamp * 1000);
   return sagas.revise(space, (saga) => {
     if (isGone(saga.trigger)) {
-      const emptied = {
+      const emptied: Saga = {
         ...withoutDetails(saga),
+        erased: true,
         trigger: blank(saga.trigger),
         state: {},
         prev: undefined,

@@ -32,6 +32,7 @@ async function sagaOf({ environment, param }: OperationRequest): Promise<Saga> {
 
 /** A failed saga starts again at its failed step. A dead letter goes on with the event that it could not emit. */
 function resumed(saga: Saga): Saga {
+  if (saga.erased) throw new ApiError("conflict", "This saga's trigger was erased, so it has no data to go on with");
   if (saga.status === "dead_lettered") return saga;
   if (saga.status !== "failed")
     throw new ApiError("conflict", `Only a failed or dead-lettered saga can be retried, and this is ${saga.status}`);

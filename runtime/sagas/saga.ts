@@ -53,6 +53,8 @@ export interface Saga {
   /** Failed tries of the compensation or closing event at hand, and why the last one failed. */
   readonly attempts: number;
   readonly last_error?: (StepError & { readonly step: string }) | undefined;
+  /** An erasure has taken its trigger and its data. */
+  readonly erased?: true;
 }
 
 /** What a saga's events carry as `metadata.saga`. */

@@ -181,7 +181,9 @@ describe.each(stores)("erasure, on $name", ({ name, fresh }) => {
       "fired",
       "canceled",
     ]);
-    expect((await server.operate("GET", "/sagas")).body.data).toMatchObject([{ status: "failed" }]);
+    const sagas = (await server.operate("GET", "/sagas")).body.data;
+    expect(sagas).toMatchObject([{ status: "failed" }]);
+    expect((await server.operate("POST", `/sagas/${sagas[0].saga_id}/retry`)).status).toBe(409);
     expect((await server.operate("GET", "/deliveries")).body.data.map(({ key }) => key)).toEqual([`user:${ids.bob}`]);
   });
 

@@ -183,6 +183,16 @@ describe.each(stores)("sagas, on $name", ({ fresh }) => {
     ]).toMatchObject([4, [{ action: "saga_depth_exceeded", saga: "echo" }]]);
   });
 
+  test("a list is of one environment, and does not pass for another's", async () => {
+    const server = await start();
+    await server.settled("/cart/global/started", {});
+    expect(await server.sagas("?environment=test")).toHaveLength(1);
+    expect((await server.operate("GET", "/sagas?environment=staging")).body).toMatchObject({
+      code: "invalid_request",
+      path: "environment",
+    });
+  });
+
   test("past a hundred, sagas wait their turn", async () => {
     const server = await start();
     await server.batch("/cart/global", Array(103).fill({ type: "started" }));
