@@ -10,13 +10,14 @@ import { emmett } from "./emmett.js";
 import { sqlite } from "./http.js";
 import { CLI, scratch } from "./processes.js";
 import { projections } from "./projections.js";
+import { reactions } from "./reactions.js";
 import { redis } from "./redis.js";
 import { reducers } from "./reducers.js";
 import { scale } from "./scale.js";
 import { wasm } from "./wasm.js";
 import { SHOP_FILE } from "./workload.js";
 
-const benchmarks = { compile, reducers, sqlite, redis, emmett, scale, admin, backups, projections, wasm };
+const benchmarks = { compile, reducers, sqlite, redis, emmett, scale, admin, backups, projections, reactions, wasm };
 const chosen = process.argv.length > 2 ? process.argv.slice(2) : Object.keys(benchmarks);
 if (!chosen.every((name) => Object.hasOwn(benchmarks, name))) {
   console.error(`The benchmarks are: ${Object.keys(benchmarks).join(", ")}`);
