@@ -124,12 +124,13 @@ export interface WasmStep {
 }
 
 export const CONTAINER_RUNTIMES = ["node", "python", "ruby", "elixir"] as const;
+export type ContainerRuntime = (typeof CONTAINER_RUNTIMES)[number];
 
 export type ContainerStep = { readonly timeoutMs: number } & (
   | { readonly kind: "binary_container"; readonly image: string }
   | {
       readonly kind: "runtime_container";
-      readonly runtime: (typeof CONTAINER_RUNTIMES)[number];
+      readonly runtime: ContainerRuntime;
       readonly entrypoint: string;
       readonly blob: string;
     }
@@ -348,3 +349,13 @@ export function parseBlobReference(text: string): { name: string; version: numbe
   const [, name, version] = /^(\w[\w.-]{0,127})(?::v([1-9]\d{0,8}))?$/.exec(text) ?? [];
   return name === undefined ? undefined : { name, version: version === undefined ? undefined : Number(version) };
 }
+
+const IMAGE_NAME =
+  /^(?:[a-zA-Z\d][a-zA-Z\d.-]*(?::\d{1,5})?\/)?[a-z\d]+(?:(?:[./]|__?|-+)[a-z\d]+)*(?::\w[\w.-]{0,127})?(?:@sha256:[a-f\d]{64})?$/;
+
+/** Podman reads a name that starts with one of these as a place on the host. */
+const TRANSPORT = /^(?:dir|oci|sif|ostree|tarball|atomic|containers-storage|docker-daemon|(?:docker|oci)-archive):/;
+
+/** `registry.example/team/rules:v2`, with or without a digest. No such name can be taken for a flag. */
+export const isImageName = (text: string): boolean =>
+  text.length <= 400 && IMAGE_NAME.test(text) && !TRANSPORT.test(text);

@@ -1,3 +1,4 @@
+export type { ContainerOptions } from "./containers/engine.js";
 export {
   createRuntime,
   type LoadedEnvironment,

@@ -4,6 +4,7 @@ import { anchorAllThatAreDue } from "./audit/automatic.js";
 import { ledgerCopyFeature } from "./backups/ledger-copies.js";
 import { sweepRestores } from "./backups/unfinished.js";
 import { startChores } from "./chores.js";
+import { type ContainerOptions, imageFeature, lazyEngine } from "./containers/engine.js";
 import { type Compiler, MODULE_FILE } from "./contract.js";
 import { ApiKeys, type Scope } from "./control/api-keys.js";
 import { deploy } from "./control/deploy.js";
@@ -62,6 +63,8 @@ export interface RuntimeOptions {
   readonly jwtSecret?: string | undefined;
   /** Lets listeners and offsite backups reach loopback and private addresses. */
   readonly allowPrivateWebhooks?: boolean | undefined;
+  /** Without it, a spec that has containers is refused. */
+  readonly containers?: ContainerOptions | undefined;
   /** Turns on the routes under `/_internal`. */
   readonly nodeSecret?: string | undefined;
   /** A bearer token that opens `/_metrics`, and nothing else. */
@@ -132,7 +135,7 @@ async function createServices(options: RuntimeOptions, egress?: Partial<Egress>)
   const store = await openStore(options, log);
   const system = store.space("system");
   const metrics = new Metrics();
-  const containers = undefined;
+  const containers = options.containers && lazyEngine(options.containers);
   const [keys, users] = [new ApiKeys(system), new Users(system)];
   const tokens = new Tokens(system, users, options.jwtSecret || undefined);
   return {
@@ -214,6 +217,7 @@ export async function assembleRuntime(
     listenerFeature(followers, services.egress),
     ledgerCopyFeature(services),
   );
+  if (services.containers) registry.features.push(imageFeature(services.containers, services.log));
 
   const stopChores = startChores([() => anchorAllThatAreDue(registry, services.log), () => sweepRestores(services)]);
   const runtime: Runtime = {
@@ -223,6 +227,7 @@ export async function assembleRuntime(
     async close() {
       live.close();
       await stopChores();
+      await services.containers?.close();
       await registry.close();
       await services.usage.close();
       await services.activity.close();

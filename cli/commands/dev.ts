@@ -1,12 +1,13 @@
 import type { Command } from "commander";
 import { adminOptions } from "../admin-options.js";
 import { type Build, type Builder, builder } from "../build.js";
+import { addContainerOptions, type ContainerFlags, containerOptions } from "../container-options.js";
 import { addListenOptions, type ListenFlags, option } from "../options.js";
 import { writeOutput } from "../output-folder.js";
 import { defaultOutput } from "../spec-file.js";
 import { watch } from "../watch.js";
 
-interface Flags extends ListenFlags {
+interface Flags extends ListenFlags, ContainerFlags {
   readonly out?: string;
 }
 
@@ -18,6 +19,7 @@ export function addDev(program: Command): void {
   addListenOptions(dev)
     .addOption(option("--out <dir>", "where to write the client (default: generated/<name>)"))
     .action(run);
+  addContainerOptions(dev);
 }
 
 async function run(file: string, flags: Flags): Promise<void> {
@@ -34,6 +36,7 @@ async function run(file: string, flags: Flags): Promise<void> {
     data: flags.data,
     rateLimit: "off",
     allowPrivateWebhooks: true,
+    containers: containerOptions(flags),
     ...adminOptions(),
   });
   await closingOnFailure(runtime, async () => {

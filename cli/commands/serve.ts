@@ -1,10 +1,12 @@
 import type { Command } from "commander";
 import type { LoadOptions, RuntimeOptions } from "../../runtime/index.js";
 import { adminOptions } from "../admin-options.js";
+import { addContainerOptions, type ContainerFlags, containerOptions } from "../container-options.js";
 import { addListenOptions, environmentOption, integer, type ListenFlags, option, parseRateLimit } from "../options.js";
 
 interface Flags
   extends ListenFlags,
+    ContainerFlags,
     Pick<
       RuntimeOptions,
       | "backupDir"
@@ -49,12 +51,18 @@ export function addServe(program: Command): void {
     )
     .addOption(option("--cache-mb <n>", "memory for cached states").default(128).argParser(integer(1, 1_000_000)))
     .action(run);
+  addContainerOptions(serve);
 }
 
 async function run(compiled: string | undefined, flags: Flags): Promise<void> {
   const { createRuntime } = await import("../../runtime/index.js");
   const { closingOnFailure, listen, listeningJson } = await import("../listen.js");
-  const runtime = await createRuntime({ ...flags, ...adminOptions(), cacheBytes: flags.cacheMb * 1024 * 1024 });
+  const runtime = await createRuntime({
+    ...flags,
+    ...adminOptions(),
+    containers: containerOptions(flags),
+    cacheBytes: flags.cacheMb * 1024 * 1024,
+  });
   await closingOnFailure(runtime, async () => {
     const loaded = await runtime.load({
       compiled,

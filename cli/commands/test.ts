@@ -1,13 +1,14 @@
 import { type Command, InvalidArgumentError, Option } from "commander";
+import { addContainerOptions, type ContainerFlags, containerOptions } from "../container-options.js";
 import { option } from "../options.js";
 
-interface Flags {
+interface Flags extends ContainerFlags {
   readonly env?: string;
   readonly json?: boolean;
 }
 
 export function addTest(program: Command): void {
-  program
+  const test = program
     .command("test")
     .description("run scenarios: given these events, when this one, then a state or a refusal")
     .argument("[files...]", "scenario files, or folders to search for *.scenarios.json (default: this folder)")
@@ -17,6 +18,7 @@ export function addTest(program: Command): void {
     )
     .addOption(option("--json", "print the result as JSON"))
     .action(run);
+  addContainerOptions(test);
 }
 
 function parseEnvironment(text: string): string {
@@ -26,10 +28,10 @@ function parseEnvironment(text: string): string {
   );
 }
 
-async function run(files: string[], { env, json = false }: Flags): Promise<void> {
+async function run(files: string[], { env, json = false, ...flags }: Flags): Promise<void> {
   const { localStage, remoteStage } = await import("../scenarios/stage.js");
   const { runScenarios } = await import("../scenarios/run.js");
-  const stage = env === undefined ? localStage() : remoteStage(env, process.env);
+  const stage = env === undefined ? localStage({ containers: containerOptions(flags) }) : remoteStage(env, process.env);
   const ok = await runScenarios(files.length > 0 ? files : ["."], stage, json).finally(stage.close);
   process.exitCode = ok ? 0 : 1;
 }

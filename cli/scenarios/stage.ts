@@ -1,7 +1,13 @@
 /** Where scenarios are played: in this process, or on a server that others use too. */
 import { splitStream } from "../../runtime/store/store.js";
 import { Failure } from "../failure.js";
-import { type CompiledFiles, compileSpec, type Sandbox, startSandbox } from "../testing/sandbox.js";
+import {
+  type CompiledFiles,
+  compileSpec,
+  type Sandbox,
+  type SandboxOptions,
+  startSandbox,
+} from "../testing/sandbox.js";
 import type { Access } from "./api.js";
 import { findSpec } from "./find-files.js";
 import { namesIn } from "./ids.js";
@@ -14,7 +20,7 @@ export interface Stage {
 }
 
 /** Each scenario gets an empty instance, so it may use any id. */
-export function localStage(): Stage {
+export function localStage(options: SandboxOptions): Stage {
   const specs = new Map<string, Promise<CompiledFiles>>();
   let sandbox: Sandbox | undefined;
   return {
@@ -24,7 +30,7 @@ export function localStage(): Stage {
       specs.set(spec, compiling);
       const compiled = await compiling;
       return async () => {
-        sandbox ??= await startSandbox();
+        sandbox ??= await startSandbox(options);
         return sandbox.addInstance(compiled);
       };
     },

@@ -5,7 +5,7 @@ import type { Access } from "../scenarios/api.js";
 import { findScenarioFiles, findSpec } from "../scenarios/find-files.js";
 import { describeMismatch, play } from "../scenarios/play.js";
 import { readScenarioFile } from "../scenarios/read-file.js";
-import { type CompiledFiles, compileSpec, startSandbox } from "./sandbox.js";
+import { type CompiledFiles, compileSpec, type SandboxOptions, startSandbox } from "./sandbox.js";
 
 /** Its `url` and `apiKey` are what a generated `createClient` takes. */
 export interface TestServer {
@@ -23,20 +23,20 @@ export interface TestScenario {
 }
 
 /** Compiles a spec file, and serves it with no events and no rate limits. */
-export async function startTestServer(spec: string | URL): Promise<TestServer> {
-  const { url, apiKey, close } = await serve(await compileSpec(pathOf(spec)));
+export async function startTestServer(spec: string | URL, options: SandboxOptions = {}): Promise<TestServer> {
+  const { url, apiKey, close } = await serve(await compileSpec(pathOf(spec)), options);
   return { url, apiKey, close };
 }
 
 /** The scenarios of a file, or of the scenario files under a folder. Rejects if one of them, or its spec, has errors. */
-export async function loadScenarios(path: string | URL): Promise<TestScenario[]> {
+export async function loadScenarios(path: string | URL, options: SandboxOptions = {}): Promise<TestScenario[]> {
   const loaded: TestScenario[] = [];
   for (const found of await findScenarioFiles([pathOf(path)])) {
     const file = await readScenarioFile(found);
     const compiled = await compileSpec(findSpec(file));
     for (const scenario of file.scenarios) {
       const run = async (): Promise<void> => {
-        const server = await serve(compiled);
+        const server = await serve(compiled, options);
         const mismatch = await play(file, scenario, server).finally(server.close);
         if (mismatch) throw new AssertionError({ message: describeMismatch(file, mismatch) });
       };
@@ -48,8 +48,8 @@ export async function loadScenarios(path: string | URL): Promise<TestScenario[]>
 
 const pathOf = (path: string | URL): string => (typeof path === "string" ? path : fileURLToPath(path));
 
-async function serve(compiled: CompiledFiles): Promise<TestServer & Access> {
-  const { addInstance, close } = await startSandbox();
+async function serve(compiled: CompiledFiles, options: SandboxOptions): Promise<TestServer & Access> {
+  const { addInstance, close } = await startSandbox(options);
   try {
     return { ...(await addInstance(compiled)), close };
   } catch (error) {

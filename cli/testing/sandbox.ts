@@ -10,7 +10,7 @@ import { join } from "node:path";
 import { getRequestListener } from "@hono/node-server";
 import { LRUCache } from "lru-cache";
 import { compile } from "../../compiler/compile.js";
-import { assembleRuntime } from "../../runtime/runtime.js";
+import { assembleRuntime, type RuntimeOptions } from "../../runtime/runtime.js";
 import { BlobFiles } from "../blob-files.js";
 import type { Access } from "../scenarios/api.js";
 import { Backstage, type Send } from "../scenarios/backstage.js";
@@ -18,6 +18,8 @@ import { InvalidFile } from "../scenarios/read-file.js";
 import { readSpec } from "../spec-file.js";
 
 export type CompiledFiles = ReadonlyMap<string, string>;
+
+export type SandboxOptions = Pick<RuntimeOptions, "containers">;
 
 export interface Sandbox {
   /** A test environment that holds no events. */
@@ -40,16 +42,18 @@ export async function compileSpec(file: string): Promise<CompiledFiles> {
   return files;
 }
 
-export async function startSandbox(): Promise<Sandbox> {
+export async function startSandbox({ containers }: SandboxOptions = {}): Promise<Sandbox> {
   const data = mkdtempSync(join(tmpdir(), "j17-sandbox-"));
   const removeData = (): void => rmSync(data, { recursive: true, force: true, maxRetries: 3 });
   const nodeSecret = randomUUID();
   // A spec's listeners name real endpoints, which must not hear of made-up events.
   const egress = { closedBecause: "a test server sends no deliveries" };
-  const { runtime } = await assembleRuntime({ data, rateLimit: "off", nodeSecret }, egress).catch((error) => {
-    removeData();
-    throw error;
-  });
+  const { runtime } = await assembleRuntime({ data, rateLimit: "off", nodeSecret, containers }, egress).catch(
+    (error) => {
+      removeData();
+      throw error;
+    },
+  );
   // The globals belong to the user's tests.
   const server = createServer(getRequestListener(runtime.app.fetch, { overrideGlobalObjects: false }));
   let closing: Promise<void> | undefined;

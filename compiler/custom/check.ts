@@ -3,6 +3,7 @@ import {
   BLOB_NAME_FORM,
   CONTAINER_RUNTIMES,
   type CustomStep,
+  isImageName,
   parseBlobReference,
   type WasmStep,
 } from "../../runtime/contract.js";
@@ -43,6 +44,22 @@ function readBlob(node: Node | undefined, reporter: Reporter): string | undefine
   return reporter.report(node.span, "invalid_name", `${quote(text)} cannot name a blob`, hint);
 }
 
+function readImage(node: Node | undefined, reporter: Reporter): string | undefined {
+  const text = readText(reporter, node, '"image"');
+  if (!node || text === undefined || isImageName(text)) return text;
+  const hint = 'An image is named like "registry.example/team/rules:v2", in lower case up to its tag.';
+  return reporter.report(node.span, "invalid_name", `${quote(text)} cannot name an image`, hint);
+}
+
+function readEntrypoint(node: Node | undefined, reporter: Reporter): string | undefined {
+  const text = readText(reporter, node, '"entrypoint"');
+  if (!node || text === undefined) return text;
+  const isInside = text.split("/").every((part) => part !== "" && part !== "..");
+  if (isInside && text.length <= 1000 && !/[\p{Cc}\\]/u.test(text)) return text;
+  const hint = 'Write it like "implications/order.js", from the top of the archive.';
+  return reporter.report(node.span, "invalid_name", `${quote(text)} is no path inside the blob`, hint);
+}
+
 function lowerWasm(
   node: Node,
   entrypoint: string,
@@ -76,18 +93,16 @@ function lowerContainer(
   const members = Members.read(reporter, node, quote(kind), [...own, "mode", "timeout_ms"]);
   if (!members) return undefined;
   const [mode, timeoutMs] = [members.get("mode"), readTimeout(members.get("timeout_ms"), TIMEOUTS.container, reporter)];
-  const name = members.require(kind === "binary_container" ? "image" : "blob_name");
   if (kind === "binary_container") {
-    const image = readText(reporter, name, '"image"');
+    const name = members.require("image");
+    const image = readImage(name, reporter);
     return name && image !== undefined ? { step: { kind, image, timeoutMs }, span: name.span, mode } : undefined;
   }
   const runtime = readChoice(reporter, members.require("runtime"), '"runtime"', CONTAINER_RUNTIMES);
-  const [entrypoint, blob] = [
-    readText(reporter, members.require("entrypoint"), '"entrypoint"'),
-    readBlob(name, reporter),
-  ];
-  if (!name || !runtime || entrypoint === undefined || blob === undefined) return undefined;
-  return { step: { kind: "runtime_container", runtime, entrypoint, blob, timeoutMs }, span: name.span, mode };
+  const [entrypoint, name] = [readEntrypoint(members.require("entrypoint"), reporter), members.get("blob_name")];
+  const blob = name ? readBlob(name, reporter) : `${runtime}.tar`;
+  if (!runtime || entrypoint === undefined || blob === undefined) return undefined;
+  return { step: { kind: "runtime_container", runtime, entrypoint, blob, timeoutMs }, span: (name ?? node).span, mode };
 }
 
 export function lowerCustom(

@@ -1,19 +1,14 @@
 /** Gives a module what it needs to run its WASM and its containers on a server. */
-import type { Code, ContainerEngine } from "../containers/engine.js";
-import type { CompiledAggregate, CompiledModule, ContainerStep, CustomStep } from "../contract.js";
+import type { ContainerEngine } from "../containers/engine.js";
+import type { CompiledAggregate, CompiledModule, CustomStep } from "../contract.js";
 import { sha256 } from "../engine/chain.js";
 import type { Host } from "../engine/host.js";
 import { failure, missingBlob } from "./failures.js";
-import { type Link, linksIn } from "./links.js";
+import { linkOf, linksIn } from "./links.js";
 import { stepRunner } from "./protocol.js";
 import { Sandbox } from "./sandbox.js";
 
 export const ENGINE_HINT = "Start the server with --container-engine podman or docker.";
-
-export function codeOf(step: ContainerStep, links: readonly Link[]): Code | undefined {
-  const link = links.find(({ reference }) => "blob" in step && reference === step.blob);
-  return link && { sha256: link.sha256, bytes: Buffer.from(link.base64, "base64") };
-}
 
 const withBlobs = (version: string, hashes: readonly string[]): string =>
   hashes.length === 0 ? version : sha256([version, ...hashes].join()).slice(0, 32);
@@ -32,7 +27,7 @@ export function bind(module: CompiledModule, text: string, containers: Container
       if ("error" in result) throw result.error;
       return result.json;
     }
-    const code = codeOf(step, links);
+    const code = linkOf(step, links);
     if (!containers) throw failure(step, "no_engine", "cannot run on this node", ENGINE_HINT);
     if (!code && "blob" in step) throw missingBlob(step);
     return containers.run(step, code, input);

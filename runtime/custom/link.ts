@@ -6,9 +6,9 @@ import { sha256 } from "../engine/chain.js";
 import { ApiError, quote } from "../errors.js";
 import type { RecordChange, Space } from "../store/store.js";
 import { checkExports, compileWasm, WasmFault } from "../wasm-contract.js";
-import { codeOf, ENGINE_HINT } from "./bind.js";
+import { ENGINE_HINT } from "./bind.js";
 import { nameOf } from "./failures.js";
-import { type Link, withLinks } from "./links.js";
+import { type Link, linkOf, withLinks } from "./links.js";
 
 export interface Linked {
   readonly text: string;
@@ -74,12 +74,12 @@ async function checkSteps(
       new ApiError("invalid_spec", `${nameOf(step)} ${what}. ${hint}`, { details: { hint } });
     if (step.kind !== "wasm" && !containers)
       throw refuse("needs a container engine, and this server has none", ENGINE_HINT);
-    const link = links.find(({ reference }) => "blob" in step && reference === step.blob);
+    const link = linkOf(step, links);
     if ("blob" in step && !link) {
       if (forced) continue;
       throw refuse(`needs the blob ${quote(step.blob)}, which this environment lacks`, "Upload it first.");
     }
-    if (step.kind !== "wasm") await containers?.prepare(step, codeOf(step, links));
+    if (step.kind !== "wasm") await containers?.prepare(step, link);
     else if (link && !forced) {
       try {
         checkExports(compileWasm(Buffer.from(link.base64, "base64")), step.entrypoint);

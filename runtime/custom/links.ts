@@ -2,7 +2,7 @@
  * A deployed module carries the blobs that it names, in a line of its own before the last. So a module's text is all
  * that a node or a running saga needs, and a deploy swaps code and blobs at once.
  */
-import { MODULE_EXPORT } from "../contract.js";
+import { type CustomStep, MODULE_EXPORT } from "../contract.js";
 
 export interface Link {
   /** As the spec names it. */
@@ -22,6 +22,9 @@ function split(text: string): [code: string, links: Link[]] {
 }
 
 export const linksIn = (text: string): Link[] => split(text)[1];
+
+export const linkOf = (step: CustomStep, links: readonly Link[]): Link | undefined =>
+  links.find(({ reference }) => "blob" in step && reference === step.blob);
 
 /** They replace those that it has. */
 export const withLinks = (text: string, links: readonly Link[]): string =>

@@ -7,9 +7,9 @@ import { launch } from "./cli.js";
 import { scratch } from "./scratch.js";
 
 /** Whether a program is installed. Where it is not, its suites are skipped, or under J17_TEST_ALL they fail. */
-export function isInstalled(program, versionFlag = "--version") {
+export function isInstalled(program, versionFlag = "--version", debianPackage = program) {
   if (!spawnSync(program, [versionFlag]).error) return true;
-  const message = `${program} is not installed. On Debian: apt-get install ${program}`;
+  const message = `${program} is not installed. On Debian: apt-get install ${debianPackage}`;
   if (process.env.J17_TEST_ALL === "1") throw new Error(message);
   console.warn(`Some tests are skipped: ${message}`);
   return false;

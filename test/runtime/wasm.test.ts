@@ -37,6 +37,7 @@ const pipeline = [
     ...note({ a: "$.enriched.rounds", b: "$.context.rounds", c: "$context.rounds" }),
   },
   step("compute_implications"),
+  { map: { in: "$.data.drawers", as: "$drawer", ...note({ drawer: "$drawer", rounds: "$.enriched.rounds" }) } },
   { schedule: { delay: "1h", ...note("$.enriched") } },
 ];
 const spec = specOf(
@@ -198,12 +199,14 @@ test("implications see the state before the request, and pipelines pass their co
   const server = await startServer(files);
   await server.batch("/till/global", [sale(1)]);
   const before = (await server.get("/till/global")).body.data;
-  const written = await server.batch("/till/global", [sale(1), { type: "closed" }, { type: "audited" }]);
-  expect(written.body.implied_count).toBe(3);
+  const audit = { type: "audited", data: { drawers: ["left"] } };
+  const written = await server.batch("/till/global", [sale(1), { type: "closed" }, audit]);
+  expect(written.body.implied_count).toBe(4);
   expect((await server.get("/log/global/events")).body.events.map(({ data }) => data)).toEqual([
     { before, context: { state: before } },
     { a: 2, b: 2, c: 2 },
     { before, context: { rounds: 2, state: before } },
+    { drawer: "left", rounds: 2 },
   ]);
   expect((await server.operate("GET", "/scheduled")).body.data).toMatchObject([{ data: { rounds: 2 } }]);
 

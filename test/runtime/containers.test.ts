@@ -1,0 +1,178 @@
+import { randomUUID } from "node:crypto";
+import { chmodSync, readFileSync } from "node:fs";
+import { join } from "node:path";
+import { beforeAll, describe, expect, test } from "vitest";
+import { j17, serveProcess } from "../harness/cli.js";
+import { compiled } from "../harness/compiled.js";
+import { binary, lastNote, noting, plain, script, specWith } from "../harness/container-specs.js";
+import { codesOf } from "../harness/diagnosed.js";
+import { hasPodman, startPodman } from "../harness/podman.js";
+import { eventually } from "../harness/redis.js";
+import { scratch } from "../harness/scratch.js";
+import { NODE_SECRET, startServer } from "../harness/server.js";
+
+test("a name that an engine could take for a flag or a place on the host does not compile", () => {
+  const codes = (implication) => codesOf(specWith({ ran: implication }));
+  for (const image of ["--privileged", "a b", "", "Rules", "oci:folder", "docker-archive:/a.tar", "a\n", "a;b"])
+    expect(codes({ binary_container: { image } }), image).toEqual(["invalid_name"]);
+  for (const image of ["a", "myregistry/order-processor:v2", `Host.example:5000/a/b_c:1.2@sha256:${"a".repeat(64)}`])
+    expect(codes({ binary_container: { image } }), image).toEqual([]);
+  for (const entrypoint of ["/a.js", "../a.js", "a/../../b", "a\u0000", "a/", "a\\b.js"])
+    expect(codes(script("node", entrypoint)), entrypoint).toEqual(["invalid_name"]);
+  expect(codes(script("node", "./implications/order.js"))).toEqual([]);
+});
+
+describe("with a script in the engine's place", () => {
+  /** It answers as Docker does, and has an image once that has been pulled. */
+  function mockEngine() {
+    const folder = scratch({
+      engine: `#!/bin/sh
+        cd "$(dirname "$0")"; echo "$* $J17_NODE_SECRET" >> calls
+        case "$1" in
+          --version) echo "Docker version 27.0.0" ;;
+          ps) echo j17-${"a".repeat(36)}-1; echo j17-${"b".repeat(36)}-99999999999999
+              echo j17-${"c".repeat(36)}-$(($(date +%s) + 2))000 ;;
+          pull) [ "$4" = localhost/private ] && echo denied >&2 && exit 1; touch pulled ;;
+          image) [ -f pulled ] && echo '[{"Id": "sha256:1", "Config": {"Cmd": ["a"]}}]' && exit
+                 echo "Error: No such image" >&2; exit 1 ;;
+          run) echo '${noting({ a: 1 })}' ;;
+        esac`,
+    });
+    chmodSync(join(folder, "engine"), 0o755);
+    return { engine: join(folder, "engine"), calls: () => readFileSync(join(folder, "calls"), "utf8").split(" \n") };
+  }
+
+  test("a missing image is pulled once, Docker gets none of Podman's flags, and leftovers go once overdue", async () => {
+    const { engine, calls } = mockEngine();
+    const folder = scratch(await compiled(specWith({ ran: binary("rules") })));
+    const server = await serveProcess([folder, "--data", scratch(), "--container-engine", engine], {
+      J17_NODE_SECRET: NODE_SECRET,
+    });
+    expect((await server.write("/job/global/ran", {})).body.implied_count).toBe(1);
+    await eventually(() => expect(calls().join()).toContain("j17-ccc"));
+    await server.stop();
+    expect(calls().filter((call) => /^(pull|rm)/.test(call))).toEqual([
+      "pull --quiet -- localhost/rules",
+      `rm --force --volumes j17-${"a".repeat(36)}-1`,
+      expect.stringMatching(/^rm --force --volumes j17-c/),
+    ]);
+    expect(calls().find((call) => call.startsWith("run"))).toMatch(/--network=none .* sha256:1$/);
+    expect(calls().join()).not.toMatch(new RegExp(`--timeout|--http-proxy|--systemd|-tmpfs=false|${NODE_SECRET}`));
+  });
+
+  test("a deploy is refused with the engine's reason", async () => {
+    const { engine, calls } = mockEngine();
+    const deploying = async (containers) =>
+      (await startServer(plain, { containers })).load(specWith({ ran: binary("private") }));
+    await expect(deploying({ engine, pull: "never" })).rejects.toThrow(/which the engine lacks/);
+    expect(calls().join()).not.toContain("pull");
+    await expect(deploying({ engine })).rejects.toThrow(/could not be pulled.*\ndenied/);
+    await expect(deploying({ engine: `${engine}-2` })).rejects.toThrow(/is not installed/);
+  });
+});
+
+test("a wrong container flag is a wrong call", async () => {
+  for (const flag of ["--container-base-images=perl=a", "--container-flags=[1]", "--container-pull=always"])
+    expect(await j17(["test", flag], { cwd: scratch() })).toMatchObject({
+      status: 2,
+      stderr: expect.stringMatching(/It must|choices/),
+    });
+});
+
+describe.runIf(hasPodman)("with Podman", () => {
+  const podman = hasPodman && startPodman();
+  const serve = (spec, containers, more) =>
+    startServer(spec, { containers: { ...podman.options, ...containers }, ...more });
+  const isRunning = () => eventually(async () => expect((await podman.containers()).join()).toMatch(/running|Up/));
+
+  /** One image, which does what the event's type says. */
+  const PROGRAM = `read -r input; case "$input" in
+    *'"type":"echoed"'*) printf '[{"key":"log:global","event_type":"noted","data":%s}]' "$input" ;;
+    *'"type":"piped"'*) echo north > /tmp/a; read -r a < /tmp/a; printf '{"depot":"%s"}' "$a" ;;
+    *'"type":"refused"'*) echo '{"error":{"type":"rule","message":"Too late","code":"LATE"}}' ;;
+    *'"type":"crashed"'*) echo it broke >&2; exit 3 ;;
+    *'"type":"babbled"'*) echo hello ;;
+    *'"type":"flooded"'*) yes ;;
+    *'"type":"swelled"'*) exec tail /dev/zero ;;
+    *'"type":"hung"'*|*'"type":"lingered"'*) trap "" TERM; sleep 100 & sleep 100 ;;
+  esac`;
+  const behaviours = specWith({
+    ...Object.fromEntries(
+      ["echoed", "refused", "crashed", "babbled", "flooded", "swelled"].map((name) => [name, binary("program")]),
+    ),
+    hung: binary("program", { timeout_ms: 1500 }),
+    rushed: binary("program", { timeout_ms: 1 }),
+    lingered: binary("program", { timeout_ms: 60_000 }),
+    piped: {
+      pipeline: [
+        binary("program", { mode: "transform" }),
+        { emit: { aggregate_type: "log", id: "global", event_type: "noted", data: { to: "$.enriched.depot" } } },
+      ],
+    },
+  });
+
+  beforeAll(async () => {
+    await podman.import("shell", "program", [`CMD ${JSON.stringify(["sh", "-c", PROGRAM])}`]);
+  });
+
+  test("a container gets the event and the state, and what it returns is written with the trigger", async () => {
+    const server = await serve(behaviours);
+    expect((await server.write("/job/global/piped", {})).body.implied_count).toBe(1);
+    expect(await lastNote(server)).toEqual({ to: "north" });
+    const data = { text: "$(exit 1) `a` '\" --rm \n ü 😀" };
+    expect((await server.write("/job/global/echoed", data)).status).toBe(201);
+    expect(await lastNote(server)).toMatchObject({
+      event: { key: "job:global", type: "echoed", data, state: { runs: 1 } },
+      context: { state: { runs: 1 } },
+    });
+  });
+
+  test("a failure names its reason, writes nothing, and leaves no container", async () => {
+    const server = await serve(behaviours, { memoryMb: 32 });
+    const fault = (details) => ({ status: 500, body: { code: "container_failed", details } });
+    const expected = {
+      refused: { status: 422, body: { code: "implication_failed", details: { type: "rule", code: "LATE" } } },
+      crashed: fault({ reason: "exit", exit_code: 3, detail: "it broke" }),
+      babbled: fault({ reason: "invalid_output" }),
+      flooded: { status: 500, body: { error: expect.stringContaining("more than 16 MiB") } },
+      swelled: fault({ reason: "out_of_memory", hint: "A call may use 32 MiB." }),
+      hung: fault({ reason: "timeout" }),
+      rushed: fault({ reason: "timeout" }),
+    };
+    for (const [type, answer] of Object.entries(expected)) {
+      expect(await server.write(`/job/global/${type}`, {}), type).toMatchObject(answer);
+      expect(await podman.containers(), type).toEqual([]);
+    }
+    expect((await server.get("/job/global/length")).body.length).toBe(0);
+    expect(JSON.stringify(server.logged)).not.toContain("it broke");
+  });
+
+  test("calls past the concurrency wait, other writes do not, and closing removes what runs", async () => {
+    const server = await serve(behaviours, { concurrency: 1 });
+    const writes = [1, 2].map(() => server.write(`/job/${randomUUID()}/lingered`, {}));
+    await isRunning();
+    expect((await server.write("/log/global/noted", {})).status).toBe(201);
+    expect(await podman.containers()).toHaveLength(1);
+    await server.parts.containers.close();
+    expect(await podman.containers()).toEqual([]);
+    expect((await Promise.all(writes)).map(({ status }) => status)).toEqual([503, 503]);
+  });
+
+  test("a container ends even if its server is killed", async () => {
+    const folder = scratch(await compiled(specWith({ hung: binary("program", { timeout_ms: 4000 }) })));
+    const server = await serveProcess([folder, "--data", scratch()], podman.variables);
+    server.write("/job/global/hung", {}).catch(() => {});
+    await isRunning();
+    await server.stop("SIGKILL");
+    await eventually(async () => expect(await podman.containers()).toEqual([]));
+  });
+
+  test("images that cannot be used are refused at the deploy", async () => {
+    await podman.import("shell", "mute");
+    await podman.import("shell", "stateful", ["CMD sh", "VOLUME /data"]);
+    const { load } = await serve(plain);
+    await expect(load(specWith({ ran: binary("absent") }))).rejects.toThrow(/which the engine lacks/);
+    await expect(load(specWith({ ran: binary("mute") }))).rejects.toThrow(/has no command/);
+    await expect(load(specWith({ ran: binary("stateful") }))).rejects.toThrow(/has a VOLUME/);
+  });
+});
