@@ -1,6 +1,6 @@
 import type { Transaction } from "../engine/transaction.js";
 import { addSchedules } from "../schedules/caps.js";
-import { type Schedule, scheduleOf } from "../schedules/schedule.js";
+import { type Schedule, schedulesOf } from "../schedules/schedule.js";
 import { impliedEventFailure, type Planned, planCascade } from "./cascade.js";
 
 export interface Appended {
@@ -50,7 +50,7 @@ export function appendWithImplications(
     }
   }
 
-  const created = schedules.map((planned) => scheduleOf(planned, ids.get(planned.source) ?? "", transaction));
+  const created = schedulesOf(schedules, ids, transaction);
   if (replaces || created.length > 0) addSchedules(transaction, created, replaces);
   return { ids: rootIds, impliedCount: implied.length };
 }

@@ -1,7 +1,7 @@
 /** A scheduled event, as it is stored. */
 import { v7 as uuid } from "uuid";
 import type { Transaction } from "../engine/transaction.js";
-import type { ImpliedBy, PlannedSchedule } from "../implications/cascade.js";
+import type { ImpliedBy, Planned, PlannedSchedule } from "../implications/cascade.js";
 import { Ledger, textKey, timeKey } from "../store/ledger.js";
 
 export const SCHEDULE_STATUSES = ["pending", "fired", "canceled", "dead_letter"] as const;
@@ -41,9 +41,26 @@ export const schedules = new Ledger<Schedule, "status" | "canceller">({
   },
 });
 
-export function scheduleOf(
+/** `appended` has the stream ids of the commit's events, in their order. */
+export function schedulesOf(
+  planned: readonly PlannedSchedule[],
+  appended: ReadonlyMap<Planned, string>,
+  transaction: Transaction,
+): Schedule[] {
+  if (planned.length === 0) return [];
+  const bySource = new Map(planned.map(({ source }) => [source, [] as PlannedSchedule[]]));
+  for (const schedule of planned) bySource.get(schedule.source)?.push(schedule);
+  const heads = new Map<string, string>();
+  return [...appended].flatMap(([event, streamId]) => {
+    heads.set(`${event.type}:${event.id}`, streamId);
+    return bySource.get(event)?.map((schedule) => scheduleOf(schedule, heads, transaction)) ?? [];
+  });
+}
+
+/** `heads` says where the streams stand that this commit has moved, as of the event that schedules. */
+function scheduleOf(
   { emit, impliedBy, delayMs, cancelOn }: PlannedSchedule,
-  sourceId: string,
+  heads: ReadonlyMap<string, string>,
   transaction: Transaction,
 ): Schedule {
   const time = transaction.now + delayMs;
@@ -54,7 +71,7 @@ export function scheduleOf(
     implied_by: impliedBy,
     cancel_on: cancelOn.map(({ aggregate_type, id, event_type }) => {
       const { stream: key, expect } = transaction.open(aggregate_type, id);
-      return { key, event_type, after: key === impliedBy.key ? sourceId : expect.id };
+      return { key, event_type, after: heads.get(key) ?? expect.id };
     }),
     created_at: new Date(transaction.now).toISOString(),
     fire_at: new Date(time).toISOString(),

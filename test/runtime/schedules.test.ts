@@ -30,9 +30,17 @@ const specWith = (schema) =>
           after("1h", address("cart", "paid")),
         ]),
         paid: event(),
+        nudged: event([{ emit: address("mail", "armed") }]),
+        dropped: event([{ emit: address("mail", "armed") }, { emit: address("cart", "paid") }]),
       },
     },
-    mail: { events: { reminded: event([], schema), muted: event() } },
+    mail: {
+      events: {
+        reminded: event([], schema),
+        muted: event(),
+        armed: event([after("1h", address("mail", "reminded"), address("cart", "nudged"), address("cart", "paid"))]),
+      },
+    },
   });
 const files = await compiled(specWith({ type: "object", properties: { bad: false } }));
 
@@ -100,6 +108,18 @@ describe.each(stores)("scheduled events, on $name", ({ fresh }) => {
     expect([(await server.eventsOf("/cart/global")).length, (await server.listed("?status=canceled")).length]).toEqual([
       5, 0,
     ]);
+  });
+
+  test("within one commit, too, only an event after the one that schedules cancels", async () => {
+    const server = await start();
+    const [nudged, dropped] = [randomUUID(), randomUUID()];
+    await server.write(`/cart/${nudged}/nudged`, {});
+    await server.write(`/cart/${dropped}/dropped`, {});
+    await server.advance("1h");
+    expect(Object.fromEntries((await server.listed("")).map(({ id, status }) => [id, status]))).toEqual({
+      [nudged]: "fired",
+      [dropped]: "canceled",
+    });
   });
 
   test("ten failures make a dead letter, which fires after a fix and a retry", async () => {
