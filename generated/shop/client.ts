@@ -20,6 +20,7 @@ import type {
   CartHadStockReservedData,
   CartNewEvent,
   CartState,
+  CartWasBilledData,
   CartWasCheckedOutData,
   CartWasLeftBehindData,
   CustomerEvent,
@@ -63,6 +64,7 @@ import {
   validateCartHadItemAdded,
   validateCartHadStockReleased,
   validateCartHadStockReserved,
+  validateCartWasBilled,
   validateCartWasCheckedOut,
   validateCartWasLeftBehind,
   validateCustomerRemovedAddress,
@@ -272,6 +274,8 @@ export type CartClient = AggregateClient<CartState, CartEvent, CartNewEvent, Wri
       had_stock_reserved: (id: string, data: CartHadStockReservedData, options?: WriteOptions) => Promise<WriteResult>;
       /** Gives back what was reserved. */
       had_stock_released: (id: string, data: CartHadStockReleasedData, options?: WriteOptions) => Promise<WriteResult>;
+      /** Asks for the payment. The guard keeps a retried checkout from selling stock that was given back. */
+      was_billed: (id: string, data: CartWasBilledData, options?: WriteOptions) => Promise<WriteResult>;
       was_checked_out: (id: string, data: CartWasCheckedOutData, options?: WriteOptions) => Promise<WriteResult>;
       failed_checkout: (id: string, data: CartFailedCheckoutData, options?: WriteOptions) => Promise<WriteResult>;
     };
@@ -284,6 +288,7 @@ function createCartClient(connection: Connection, actor: Actor | undefined): Car
     ["began_checkout", validateCartBeganCheckout],
     ["had_stock_reserved", validateCartHadStockReserved],
     ["had_stock_released", validateCartHadStockReleased],
+    ["was_billed", validateCartWasBilled],
     ["was_checked_out", validateCartWasCheckedOut],
     ["failed_checkout", validateCartFailedCheckout],
   ]);
@@ -296,6 +301,7 @@ function createCartClient(connection: Connection, actor: Actor | undefined): Car
       began_checkout: (id, data, options) => writeEvent(setup, id, "began_checkout", data, options),
       had_stock_reserved: (id, data, options) => writeEvent(setup, id, "had_stock_reserved", data, options),
       had_stock_released: (id, data, options) => writeEvent(setup, id, "had_stock_released", data, options),
+      was_billed: (id, data, options) => writeEvent(setup, id, "was_billed", data, options),
       was_checked_out: (id, data, options) => writeEvent(setup, id, "was_checked_out", data, options),
       failed_checkout: (id, data, options) => writeEvent(setup, id, "failed_checkout", data, options),
     },

@@ -475,6 +475,12 @@ function applyCartHadStockReleased(state: CartDraft): CartDraft {
   return state;
 }
 
+/** cart.was_billed */
+function applyCartWasBilled(state: CartDraft): CartDraft {
+  state.bills = (state.bills ?? 0) + 1;
+  return state;
+}
+
 /** cart.was_checked_out */
 function applyCartWasCheckedOut(state: CartDraft): CartDraft {
   state.status = "ordered";
@@ -506,6 +512,9 @@ function evolveCart(state: CartDraft, event: CartEvent): CartState {
       break;
     case "had_stock_released":
       state = applyCartHadStockReleased(state);
+      break;
+    case "was_billed":
+      state = applyCartWasBilled(state);
       break;
     case "was_checked_out":
       state = applyCartWasCheckedOut(state);

@@ -335,6 +335,13 @@ export type CartHadStockReleasedData = {
 /** Gives back what was reserved. */
 export type CartHadStockReleased = StoredEvent<"had_stock_released", CartHadStockReleasedData>;
 
+export type CartWasBilledData = {
+    [key: string]: never;
+  };
+
+/** Asks for the payment. The guard keeps a retried checkout from selling stock that was given back. */
+export type CartWasBilled = StoredEvent<"was_billed", CartWasBilledData>;
+
 export type CartWasCheckedOutData = {
     [key: string]: never;
   };
@@ -356,6 +363,7 @@ export type CartEvent =
   | CartBeganCheckout
   | CartHadStockReserved
   | CartHadStockReleased
+  | CartWasBilled
   | CartWasCheckedOut
   | CartFailedCheckout;
 
@@ -366,6 +374,7 @@ export type CartNewEvent =
   | { type: "began_checkout"; data: CartBeganCheckoutData }
   | { type: "had_stock_reserved"; data: CartHadStockReservedData }
   | { type: "had_stock_released"; data: CartHadStockReleasedData }
+  | { type: "was_billed"; data: CartWasBilledData }
   | { type: "was_checked_out"; data: CartWasCheckedOutData }
   | { type: "failed_checkout"; data: CartFailedCheckoutData };
 
@@ -380,6 +389,7 @@ export type CartState = {
     created_at: number;
     updated_at: number;
     reminders?: number;
+    bills?: number;
     last_failure?: {
       step: string;
       reason: string;

@@ -59,6 +59,8 @@ export declare function validateCartHadStockReserved(data: unknown): Violation |
 
 export declare function validateCartHadStockReleased(data: unknown): Violation | undefined;
 
+export declare function validateCartWasBilled(data: unknown): Violation | undefined;
+
 export declare function validateCartWasCheckedOut(data: unknown): Violation | undefined;
 
 export declare function validateCartFailedCheckout(data: unknown): Violation | undefined;

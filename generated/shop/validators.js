@@ -1516,43 +1516,10 @@ function validate24(data, { instancePath = "", parentData, parentDataProperty, r
   let errors = 0;
   if (errors === 0) {
     if (data && typeof data == "object" && !Array.isArray(data)) {
-      let missing0;
-      if (data.step === void 0 && (missing0 = "step") || data.reason === void 0 && (missing0 = "reason")) {
-        validate24.errors = [{ instancePath, schemaPath: "#/required", keyword: "required", params: { missingProperty: missing0 } }];
+      for (const key0 in data) {
+        validate24.errors = [{ instancePath, schemaPath: "#/additionalProperties", keyword: "additionalProperties", params: { additionalProperty: key0 } }];
         return false;
-      } else {
-        const _errs1 = errors;
-        for (const key0 in data) {
-          if (!(key0 === "step" || key0 === "reason")) {
-            validate24.errors = [{ instancePath, schemaPath: "#/additionalProperties", keyword: "additionalProperties", params: { additionalProperty: key0 } }];
-            return false;
-            break;
-          }
-        }
-        if (_errs1 === errors) {
-          if (data.step !== void 0) {
-            const _errs2 = errors;
-            if (typeof data.step !== "string") {
-              validate24.errors = [{ instancePath: instancePath + "/step", schemaPath: "#/properties/step/type", keyword: "type", params: { type: "string" } }];
-              return false;
-            }
-            var valid0 = _errs2 === errors;
-          } else {
-            var valid0 = true;
-          }
-          if (valid0) {
-            if (data.reason !== void 0) {
-              const _errs4 = errors;
-              if (typeof data.reason !== "string") {
-                validate24.errors = [{ instancePath: instancePath + "/reason", schemaPath: "#/properties/reason/type", keyword: "type", params: { type: "string" } }];
-                return false;
-              }
-              var valid0 = _errs4 === errors;
-            } else {
-              var valid0 = true;
-            }
-          }
-        }
+        break;
       }
     } else {
       validate24.errors = [{ instancePath, schemaPath: "#/type", keyword: "type", params: { type: "object" } }];
@@ -1569,37 +1536,39 @@ function validate25(data, { instancePath = "", parentData, parentDataProperty, r
   if (errors === 0) {
     if (data && typeof data == "object" && !Array.isArray(data)) {
       let missing0;
-      if (data.amount === void 0 && (missing0 = "amount")) {
+      if (data.step === void 0 && (missing0 = "step") || data.reason === void 0 && (missing0 = "reason")) {
         validate25.errors = [{ instancePath, schemaPath: "#/required", keyword: "required", params: { missingProperty: missing0 } }];
         return false;
       } else {
         const _errs1 = errors;
         for (const key0 in data) {
-          if (!(key0 === "amount")) {
+          if (!(key0 === "step" || key0 === "reason")) {
             validate25.errors = [{ instancePath, schemaPath: "#/additionalProperties", keyword: "additionalProperties", params: { additionalProperty: key0 } }];
             return false;
             break;
           }
         }
         if (_errs1 === errors) {
-          if (data.amount !== void 0) {
-            let data0 = data.amount;
+          if (data.step !== void 0) {
             const _errs2 = errors;
-            if (errors === _errs2) {
-              if (typeof data0 == "number" && isFinite(data0)) {
-                if (data0 <= 0 || isNaN(data0)) {
-                  validate25.errors = [{ instancePath: instancePath + "/amount", schemaPath: "#/properties/amount/exclusiveMinimum", keyword: "exclusiveMinimum", params: { comparison: ">", limit: 0 } }];
-                  return false;
-                } else {
-                  if (!isMultipleOf(data0, 0.01)) {
-                    validate25.errors = [{ instancePath: instancePath + "/amount", schemaPath: "#/properties/amount/multipleOf", keyword: "multipleOf", params: { expected: 0.01 } }];
-                    return false;
-                  }
-                }
-              } else {
-                validate25.errors = [{ instancePath: instancePath + "/amount", schemaPath: "#/properties/amount/type", keyword: "type", params: { type: "number" } }];
+            if (typeof data.step !== "string") {
+              validate25.errors = [{ instancePath: instancePath + "/step", schemaPath: "#/properties/step/type", keyword: "type", params: { type: "string" } }];
+              return false;
+            }
+            var valid0 = _errs2 === errors;
+          } else {
+            var valid0 = true;
+          }
+          if (valid0) {
+            if (data.reason !== void 0) {
+              const _errs4 = errors;
+              if (typeof data.reason !== "string") {
+                validate25.errors = [{ instancePath: instancePath + "/reason", schemaPath: "#/properties/reason/type", keyword: "type", params: { type: "string" } }];
                 return false;
               }
+              var valid0 = _errs4 === errors;
+            } else {
+              var valid0 = true;
             }
           }
         }
@@ -1668,10 +1637,41 @@ function validate27(data, { instancePath = "", parentData, parentDataProperty, r
   let errors = 0;
   if (errors === 0) {
     if (data && typeof data == "object" && !Array.isArray(data)) {
-      for (const key0 in data) {
-        validate27.errors = [{ instancePath, schemaPath: "#/additionalProperties", keyword: "additionalProperties", params: { additionalProperty: key0 } }];
+      let missing0;
+      if (data.amount === void 0 && (missing0 = "amount")) {
+        validate27.errors = [{ instancePath, schemaPath: "#/required", keyword: "required", params: { missingProperty: missing0 } }];
         return false;
-        break;
+      } else {
+        const _errs1 = errors;
+        for (const key0 in data) {
+          if (!(key0 === "amount")) {
+            validate27.errors = [{ instancePath, schemaPath: "#/additionalProperties", keyword: "additionalProperties", params: { additionalProperty: key0 } }];
+            return false;
+            break;
+          }
+        }
+        if (_errs1 === errors) {
+          if (data.amount !== void 0) {
+            let data0 = data.amount;
+            const _errs2 = errors;
+            if (errors === _errs2) {
+              if (typeof data0 == "number" && isFinite(data0)) {
+                if (data0 <= 0 || isNaN(data0)) {
+                  validate27.errors = [{ instancePath: instancePath + "/amount", schemaPath: "#/properties/amount/exclusiveMinimum", keyword: "exclusiveMinimum", params: { comparison: ">", limit: 0 } }];
+                  return false;
+                } else {
+                  if (!isMultipleOf(data0, 0.01)) {
+                    validate27.errors = [{ instancePath: instancePath + "/amount", schemaPath: "#/properties/amount/multipleOf", keyword: "multipleOf", params: { expected: 0.01 } }];
+                    return false;
+                  }
+                }
+              } else {
+                validate27.errors = [{ instancePath: instancePath + "/amount", schemaPath: "#/properties/amount/type", keyword: "type", params: { type: "number" } }];
+                return false;
+              }
+            }
+          }
+        }
       }
     } else {
       validate27.errors = [{ instancePath, schemaPath: "#/type", keyword: "type", params: { type: "object" } }];
@@ -1679,6 +1679,25 @@ function validate27(data, { instancePath = "", parentData, parentDataProperty, r
     }
   }
   validate27.errors = vErrors;
+  return errors === 0;
+}
+var schema_28 = validate28;
+function validate28(data, { instancePath = "", parentData, parentDataProperty, rootData = data } = {}) {
+  let vErrors = null;
+  let errors = 0;
+  if (errors === 0) {
+    if (data && typeof data == "object" && !Array.isArray(data)) {
+      for (const key0 in data) {
+        validate28.errors = [{ instancePath, schemaPath: "#/additionalProperties", keyword: "additionalProperties", params: { additionalProperty: key0 } }];
+        return false;
+        break;
+      }
+    } else {
+      validate28.errors = [{ instancePath, schemaPath: "#/type", keyword: "type", params: { type: "object" } }];
+      return false;
+    }
+  }
+  validate28.errors = vErrors;
   return errors === 0;
 }
 
@@ -1752,20 +1771,23 @@ function validateCartHadStockReserved(data) {
 function validateCartHadStockReleased(data) {
   return check(schema_22, data);
 }
-function validateCartWasCheckedOut(data) {
+function validateCartWasBilled(data) {
   return check(schema_23, data);
 }
-function validateCartFailedCheckout(data) {
+function validateCartWasCheckedOut(data) {
   return check(schema_24, data);
 }
-function validatePaymentWasRequested(data) {
+function validateCartFailedCheckout(data) {
   return check(schema_25, data);
 }
-function validatePaymentWasCaptured(data) {
+function validatePaymentWasRequested(data) {
   return check(schema_26, data);
 }
-function validatePaymentWasDeclined(data) {
+function validatePaymentWasCaptured(data) {
   return check(schema_27, data);
+}
+function validatePaymentWasDeclined(data) {
+  return check(schema_28, data);
 }
 export {
   validateCartBeganCheckout,
@@ -1773,6 +1795,7 @@ export {
   validateCartHadItemAdded,
   validateCartHadStockReleased,
   validateCartHadStockReserved,
+  validateCartWasBilled,
   validateCartWasCheckedOut,
   validateCartWasLeftBehind,
   validateCustomerRemovedAddress,

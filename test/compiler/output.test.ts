@@ -1,5 +1,7 @@
 import { join } from "node:path";
 import { pathToFileURL } from "node:url";
+import { gzipSync } from "node:zlib";
+import { buildSync } from "esbuild";
 import { expect, test } from "vitest";
 import { closed, compiled, sdkOf, shopSpec, specOf, thingSpec, typeErrors } from "../harness/compiled.js";
 import { projectRoot, scratch } from "../harness/scratch.js";
@@ -17,6 +19,12 @@ test("the same spec gives the same bytes, with no path of the machine, no any an
       /\bany\b|\beval\b|node_modules|require\(|from "(?!\.\/)/,
     );
   }
+});
+
+test("the shop's client, with its validators and reducers, is under 15 KB gzipped", () => {
+  const entryPoints = [join(scratch(shop), "index.ts")];
+  const [bundle] = buildSync({ entryPoints, bundle: true, minify: true, format: "esm", write: false }).outputFiles;
+  expect(gzipSync(bundle.contents).length).toBeLessThan(15_000);
 });
 
 test("a reducer is straight-line code, with no check that the types make needless", async () => {

@@ -183,6 +183,20 @@ describe.each(stores)("sagas, on $name", ({ fresh }) => {
     ]).toMatchObject([4, [{ action: "saga_depth_exceeded", saga: "echo" }]]);
   });
 
+  test("a step's error names the field that its event lacks", async () => {
+    const server = await start();
+    const strict = specWith();
+    strict.aggregate_types.stock.events.requested.schema = { type: "object", required: ["now"] };
+    await server.load(strict);
+    await server.settled("/cart/global/started", {});
+    expect((await server.sagas())[0].steps[1].error).toEqual({
+      message: "emit_failed",
+      type: "validation_error",
+      detail: "missing required property",
+      path: "data.now",
+    });
+  });
+
   test("a list is of one environment, and does not pass for another's", async () => {
     const server = await start();
     await server.settled("/cart/global/started", {});
