@@ -6,8 +6,10 @@ export type FeedFilter = (event: FeedEvent) => boolean;
 
 /** Read without parsing the event: a body starts with its key, and then its type. */
 export function eventTypeOf({ body }: StoredEvent): string {
-  const type = /^\{"key":"(?:[^"\\]|\\.)*","type":"([^"\\]*)"/.exec(body)?.[1];
-  return type ?? JSON.parse(body).type;
+  const afterKey = body.indexOf('"', '{"key":"'.length);
+  const start = afterKey + '","type":"'.length;
+  const type = body.slice(start, body.indexOf('"', start));
+  return body.startsWith('","type":"', afterKey) && !type.includes("\\") ? type : JSON.parse(body).type;
 }
 
 /** Each of `texts` is a list, with commas, of `order`, `order:was_placed`, `order.was_placed` or `was_placed`. */

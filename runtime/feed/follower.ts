@@ -30,7 +30,7 @@ export interface Follower {
 }
 
 const PAGE_SIZE = 500;
-const PAGES_FROM_MEMORY = 20;
+const PAGES_FROM_MEMORY = 100;
 const IDLE_MS = 1000;
 
 /** Progress without effects is saved this often under load, and after this long a lull. */
@@ -38,7 +38,7 @@ const SAVE_EVERY_MS = 1000;
 const LULL_MS = 20;
 
 /**
- * Each look at the feed costs a few reads of the store, so under a steady load a follower looks once in `PACE_MS`. It
+ * Each look at the feed costs a few reads of the store, so under a steady trickle a follower looks once in `PACE_MS`. It
  * has some looks in hand, so that in calmer times it acts on an event at once.
  */
 const PACE_MS = 25;
@@ -124,10 +124,13 @@ export class FollowerLoop {
       const { items, more } = await tail.read(seen, PAGE_SIZE, PAGES_FROM_MEMORY * PAGE_SIZE);
       if (items.length > 0) {
         await this.#environment.syncSpec();
-        for (let start = 0; start < items.length; start += PAGE_SIZE)
+        for (let start = 0; start < items.length; start += PAGE_SIZE) {
+          if (start > 0 && !(await this.#isLeader())) return;
           await this.follower.handle(items.slice(start, start + PAGE_SIZE), cursor);
+        }
       }
       seen = items.at(-1)?.position ?? seen;
+      subscription.pass(seen);
       const restMs = Math.min((await this.follower.work?.(cursor, seen)) ?? IDLE_MS, IDLE_MS);
       if (seen > cursor.saved && (items.length === 0 || performance.now() - savedAt > SAVE_EVERY_MS)) {
         await cursor.save(seen);
@@ -140,7 +143,8 @@ export class FollowerLoop {
         continue;
       }
       const now = performance.now();
-      if (items.length > 0) nextLookAt = Math.min(Math.max(nextLookAt, now - LOOKS_IN_HAND * PACE_MS), now) + PACE_MS;
+      if (items.length > 0 && items.length < PAGE_SIZE)
+        nextLookAt = Math.min(Math.max(nextLookAt, now - LOOKS_IN_HAND * PACE_MS), now) + PACE_MS;
       const pacedMs = Math.max(0, Math.min(nextLookAt - now, restMs));
       if (pacedMs > 0) await this.#pause.wait(pacedMs);
       await subscription.wait(Math.min(seen > cursor.saved ? LULL_MS : Infinity, restMs - pacedMs));

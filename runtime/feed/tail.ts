@@ -13,6 +13,8 @@ export interface Subscription {
   wait(timeoutMs: number): Promise<void>;
   /** Ends the present wait, or the next one. */
   wake(): void;
+  /** Says that it will not read up to this position again, so that memory need not keep those events for it. */
+  pass(position: number): void;
   close(): void;
 }
 
@@ -26,6 +28,8 @@ export class Tail {
   readonly #subscribers = new Map<string, Set<Wakeup>>();
   #running: Promise<unknown> | undefined;
   readonly #recent = new RecentEvents();
+  /** How far each subscriber to the whole feed has said that it is. */
+  readonly #passed = new Map<Wakeup, number>();
   #position = 0;
 
   constructor(space: Space) {
@@ -41,7 +45,12 @@ export class Tail {
     const wakeup = new Wakeup();
     const group = this.#subscribers.get(stream) ?? new Set();
     this.#subscribers.set(stream, group.add(wakeup));
+    if (stream === "") this.#passed.set(wakeup, 0);
+    const pass = (position: number): void => {
+      if (this.#passed.has(wakeup)) this.#passed.set(wakeup, position);
+    };
     const close = (): void => {
+      this.#passed.delete(wakeup);
       if (group.delete(wakeup) && group.size === 0) this.#subscribers.delete(stream);
       wakeup.wake();
     };
@@ -53,7 +62,7 @@ export class Tail {
       close();
       throw error;
     }
-    return { wait: (timeoutMs) => wakeup.wait(timeoutMs), wake: () => wakeup.wake(), close };
+    return { wait: (timeoutMs) => wakeup.wait(timeoutMs), wake: () => wakeup.wake(), pass, close };
   }
 
   /** The events after a position. Those who keep up get them from memory, and then may ask for more at once. */
@@ -64,8 +73,14 @@ export class Tail {
 
   /** After a stream was rewritten, which the feed does not show. */
   forget(): void {
-    this.#recent.clear();
+    this.#recent.trim(Infinity);
     for (const group of this.#subscribers.values()) for (const wakeup of group) wakeup.wake();
+  }
+
+  #trim(): void {
+    let slowest = Infinity;
+    for (const position of this.#passed.values()) slowest = Math.min(slowest, position);
+    this.#recent.trim(slowest);
   }
 
   /** False if they do not start where the known feed ends. */
@@ -73,7 +88,8 @@ export class Tail {
     if (events.length === 0) return true;
     const follows = events[0]?.position === this.#position + 1;
     if (follows) {
-      this.#recent.add(events);
+      this.#recent.add(events, this.#position);
+      this.#trim();
       this.#position += events.length;
     }
     const everyone = this.#subscribers.get("");
@@ -94,9 +110,9 @@ export class Tail {
     const end = await this.#space.position();
     if (this.#position !== start) return false;
     // After a failover the feed may be shorter than it was.
-    if (end < start) this.#recent.clear();
+    if (end < start) this.#recent.trim(Infinity);
     this.#position = Math.min(start, end);
-    this.#recent.dropOld();
+    this.#trim();
     return false;
   }
 
@@ -115,7 +131,7 @@ export class Tail {
       }
     }
     unwatch();
-    this.#recent.clear();
+    this.#recent.trim(Infinity);
     this.#running = undefined;
   }
 }

@@ -58,6 +58,13 @@ export class EverNamed {
 export const kindOf = (event: FeedEvent): string =>
   event.stream.slice(0, event.stream.indexOf(":") + 1) + eventTypeOf(event);
 
+/** Every event passes through here, so most are turned away by their type alone, before their kind is put together. */
+export function ofKinds(events: readonly FeedEvent[], kinds: Iterable<string>): FeedEvent[] {
+  const wanted = new Set(kinds);
+  const types = new Set(Array.from(wanted, (kind) => kind.slice(kind.indexOf(":") + 1)));
+  return wanted.size === 0 ? [] : events.filter((event) => types.has(eventTypeOf(event)) && wanted.has(kindOf(event)));
+}
+
 export const DAY_MS = 86_400_000;
 
 const SWEEP_EVERY_MS = 60_000;

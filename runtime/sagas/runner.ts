@@ -1,10 +1,11 @@
 /** Starts sagas and takes their answers as the feed goes by, and moves on those that can go on. */
+import type { CompiledSaga } from "../contract.js";
 import type { Feature } from "../control/registry.js";
 import { type Environment, nowIn } from "../engine/environment.js";
 import type { Follower } from "../feed/follower.js";
 import type { Followers } from "../feed/followers.js";
 import { withoutImported } from "../feed/imported.js";
-import { DAY_MS, EverNamed, Horizon, kindOf, sweeper } from "../feed/timed-work.js";
+import { DAY_MS, EverNamed, Horizon, kindOf, ofKinds, sweeper } from "../feed/timed-work.js";
 import type { RecordChange } from "../store/store.js";
 import { advance } from "./advance.js";
 import { answerChanges } from "./answers.js";
@@ -40,18 +41,12 @@ function createRunner(environment: Environment): Follower {
     async handle(events, cursor) {
       const kinds = await awaited.all(environment);
       const definitions = [...environment.module.sagas];
-      const triggered = (kind: string) =>
-        definitions.filter(([, { trigger }]) => kind === `${trigger.aggregate_type}:${trigger.event_type}`);
-      const relevant = await withoutImported(
-        space,
-        events.filter((event) => kinds.has(kindOf(event)) || triggered(kindOf(event)).length > 0),
-      );
+      const kindOfTrigger = ({ trigger }: CompiledSaga): string => `${trigger.aggregate_type}:${trigger.event_type}`;
+      const triggered = (kind: string) => definitions.filter(([, saga]) => kind === kindOfTrigger(saga));
+      const wanted = [...kinds, ...definitions.map(([, saga]) => kindOfTrigger(saga))];
+      const relevant = await withoutImported(space, ofKinds(events, wanted));
 
-      const changes: RecordChange[] = await answerChanges(
-        space,
-        relevant.filter((event) => kinds.has(kindOf(event))),
-        nowIn(environment),
-      );
+      const changes: RecordChange[] = await answerChanges(space, ofKinds(relevant, kinds), nowIn(environment));
       for (const event of relevant) {
         for (const [name, definition] of triggered(kindOf(event)))
           changes.push(...(await start(name, definition, event)));

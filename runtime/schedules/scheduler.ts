@@ -8,7 +8,7 @@ import { eventTypeOf } from "../feed/filter.js";
 import type { Follower } from "../feed/follower.js";
 import type { Followers } from "../feed/followers.js";
 import { withoutImported } from "../feed/imported.js";
-import { DAY_MS, EverNamed, Horizon, kindOf, sweeper } from "../feed/timed-work.js";
+import { DAY_MS, EverNamed, Horizon, ofKinds, sweeper } from "../feed/timed-work.js";
 import { appendWithImplications } from "../implications/append.js";
 import { planEmission } from "../implications/cascade.js";
 import { compareIds, type FeedEvent } from "../store/store.js";
@@ -112,10 +112,7 @@ function createScheduler(environment: Environment): Follower {
 
     async handle(events) {
       const kinds = await watched.all(environment);
-      const relevant = await withoutImported(
-        space,
-        events.filter((event) => kinds.has(kindOf(event))),
-      );
+      const relevant = await withoutImported(space, ofKinds(events, kinds));
       await Promise.all(relevant.map((event) => cancelFor(environment, event)));
     },
 

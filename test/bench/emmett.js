@@ -14,7 +14,14 @@ import { longStream } from "./scale.js";
 import { actor, steadyEvent } from "./workload.js";
 
 const FOLDER = fileURLToPath(new URL("../../node_modules/.cache/emmett/", import.meta.url));
-const PACKAGES = { "@event-driven-io/emmett": "0.42.0", "@event-driven-io/emmett-sqlite": "0.42.4", sqlite3: "5" };
+const PACKAGES = {
+  "@event-driven-io/emmett": "0.42.0",
+  "@event-driven-io/emmett-sqlite": "0.42.4",
+  sqlite3: "5",
+  // Its peers, which --legacy-peer-deps leaves out.
+  "async-retry": "1",
+  uuid: "10",
+};
 
 function install() {
   const manifest = join(FOLDER, "package.json");

@@ -16,18 +16,35 @@ import {
 const SPACE = "(SELECT id FROM spaces WHERE name = ?)";
 const STREAM = `(SELECT id FROM streams WHERE space = ${SPACE} AND type = ? AND name = ?)`;
 
+/** Without the plus, SQLite plans the statement again each time that a limit is bound. */
+export const LIMIT = "LIMIT +?";
+
 /** A blob sorts after all text. */
 const NO_UPPER_BOUND = Buffer.alloc(0);
 
-function pageOf<Item extends StoredEvent>(rows: Iterable<Item>, limit: number): Page<Item> {
+function pageOf<Row, Item extends StoredEvent>(
+  rows: Iterable<Row>,
+  limit: number,
+  itemOf: (row: Row) => Item,
+): Page<Item> {
   const items: Item[] = [];
   let size = 0;
   for (const row of rows) {
-    items.push(row);
-    size += row.body.length;
+    const item = itemOf(row);
+    items.push(item);
+    size += item.body.length;
     if (size >= MAX_PAGE_BYTES) return { items, more: true };
   }
   return { items, more: items.length === limit };
+}
+
+/** Handing a row to JavaScript costs more than finding it, and least when it is one text. */
+const EVENT = "ms || '-' || seq || ' ' || hash || ' ' || body";
+
+function eventOf(row: string): StoredEvent {
+  const afterId = row.indexOf(" ");
+  const afterHash = row.indexOf(" ", afterId + 1);
+  return { id: row.slice(0, afterId), hash: row.slice(afterId + 1, afterHash), body: row.slice(afterHash + 1) };
 }
 
 export interface Reader {
@@ -45,19 +62,19 @@ export function createReader(database: Database): Reader {
     SELECT number AS length, ms || '-' || seq AS id, hash FROM events
     WHERE stream = ${STREAM}
     ORDER BY ms DESC, seq DESC LIMIT 1`);
-  const read = database.prepare<unknown[], StoredEvent>(`
-    SELECT ms || '-' || seq AS id, hash, body FROM events
+  const read = database.prepare<unknown[], string>(`
+    SELECT ${EVENT} FROM events
     WHERE stream = ${STREAM} AND (ms, seq) >= (?, ?)
-    ORDER BY ms, seq LIMIT ?`);
+    ORDER BY ms, seq ${LIMIT}`);
   const list = database.prepare<unknown[], string>(`
     SELECT name FROM streams
     WHERE space = ${SPACE} AND type = ? AND name > ? AND name < ?
-    ORDER BY name LIMIT ?`);
+    ORDER BY name ${LIMIT}`);
   const feed = database.prepare<unknown[], FeedEvent>(`
     SELECT position, type || ':' || name AS stream, ms || '-' || seq AS id, hash, body
     FROM events JOIN streams ON streams.id = events.stream
     WHERE events.space = ${SPACE} AND position > ?
-    ORDER BY position LIMIT ?`);
+    ORDER BY position ${LIMIT}`);
   const position = database.prepare<unknown[], number | null>(
     `SELECT max(position) FROM events WHERE space = ${SPACE}`,
   );
@@ -67,16 +84,16 @@ export function createReader(database: Database): Reader {
   const records = database.prepare<unknown[], StoredRecord>(`
     SELECT key, value FROM records
     WHERE space = ${SPACE} AND collection = ? AND key > ? AND key < ? AND expires_at IS NULL
-    ORDER BY key LIMIT ?`);
-  for (const statement of [list, position, record]) statement.pluck();
+    ORDER BY key ${LIMIT}`);
+  for (const statement of [read, list, position, record]) statement.pluck();
 
   const bounds = ({ after = "", before, limit }: KeyRange): unknown[] => [after, before ?? NO_UPPER_BOUND, limit];
   return {
     head: (space, stream) => head.get(space, ...splitStream(stream)) ?? EMPTY_HEAD,
     read: (space, stream, from, limit) =>
-      pageOf(read.iterate(space, ...splitStream(stream), ...splitId(from), limit), limit),
+      pageOf(read.iterate(space, ...splitStream(stream), ...splitId(from), limit), limit, eventOf),
     list: (space, type, range) => list.all(space, type, ...bounds(range)),
-    feed: (space, after, limit) => pageOf(feed.iterate(space, after, limit), limit),
+    feed: (space, after, limit) => pageOf(feed.iterate(space, after, limit), limit, (row) => row),
     position: (space) => position.get(space) ?? 0,
     record: (space, collection, key) => record.get(space, collection, key, Date.now()),
     records: (space, collection, range) => records.all(space, collection, ...bounds(range)),

@@ -4,7 +4,7 @@ import { LRUCache } from "lru-cache";
 import { messageOf } from "../../errors.js";
 import { EMPTY_HEAD, type Head, isSameHead, type RecordChange, splitId, splitStream } from "../store.js";
 import type { GroupResult, SpaceCommit } from "./messages.js";
-import { createReader } from "./reader.js";
+import { createReader, LIMIT } from "./reader.js";
 
 interface SpaceRow {
   readonly id: number;
@@ -40,7 +40,7 @@ export function createWriter(database: Database): (group: readonly SpaceCommit[]
       ON CONFLICT DO UPDATE SET expires_at = excluded.expires_at, value = excluded.value`),
     deleteRecord: database.prepare("DELETE FROM records WHERE space = ? AND collection = ? AND key = ?"),
     sweep: database.prepare(
-      "DELETE FROM records WHERE rowid IN (SELECT rowid FROM records WHERE expires_at <= ? LIMIT ?)",
+      `DELETE FROM records WHERE rowid IN (SELECT rowid FROM records WHERE expires_at <= ? ${LIMIT})`,
     ),
   };
   const dropPart = ["events", "streams", "records"].map((table) =>

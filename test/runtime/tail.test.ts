@@ -1,0 +1,46 @@
+import { describe, expect, test } from "vitest";
+import { eventTypeOf } from "../../runtime/feed/filter.js";
+import { Tail } from "../../runtime/feed/tail.js";
+import { RedisStore } from "../../runtime/store/redis/store.js";
+import { SqliteStore } from "../../runtime/store/sqlite/store.js";
+import { EMPTY_HEAD } from "../../runtime/store/store.js";
+import { appendOf } from "../harness/store-contract.js";
+import { stores } from "../harness/stores.js";
+
+describe.each(stores)("the end of the feed, on $name", ({ fresh }) => {
+  test("is read from memory until every subscriber has passed it, and is the same either way", async () => {
+    const { data, redis, redisPrefix } = await fresh();
+    const store = data
+      ? new SqliteStore(data)
+      : await RedisStore.open({ url: redis, prefix: redisPrefix, log: console });
+    const space = store.space("one");
+    const readsAfter = [];
+    function feed(after, limit) {
+      if (limit === 4) readsAfter.push(after);
+      return space.feed(after, limit);
+    }
+    const tail = new Tail({ ...space, feed });
+    const [quick, slow] = [await tail.subscribe(), await tail.subscribe()];
+    const add = (name) => space.commit({ appends: [appendOf(name, EMPTY_HEAD, "x", "y", "z")], records: [] });
+    for (const name of ["a:1", "a:2"]) await add(name);
+    quick.pass(6);
+    slow.pass(4);
+    await add("a:3");
+
+    for (let after = 0; after < 9; after++)
+      expect((await tail.read(after, 4)).items).toEqual((await space.feed(after, 4)).items);
+    expect(readsAfter).toEqual([0, 1, 2]);
+    tail.forget();
+    await tail.read(8, 4);
+    expect(readsAfter).toEqual([0, 1, 2, 8]);
+    for (const each of [quick, slow]) each.close();
+    await store.close();
+  });
+});
+
+test("an event's type is found whatever its key and type hold", () => {
+  const texts = ["plain", "a,", 'a","type":"b', "back\\", '"', "é\n"];
+  for (const key of texts)
+    for (const type of texts)
+      expect(eventTypeOf({ body: JSON.stringify({ key, type, data: { type: "no" } }) })).toBe(type);
+});
