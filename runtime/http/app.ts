@@ -48,7 +48,9 @@ export function createApp(services: Services): Hono {
   addDataPlane(app, createGuarded(services));
 
   app.notFound((context) => {
-    const message = `There is no route for this ${context.req.method}. Write with POST /{type}/{id}/{event}, and read with GET /{type}/{id}.`;
+    const isForData = !/^\/(?:api\b|_)/.test(context.req.path);
+    const hint = isForData ? " Write with POST /{type}/{id}/{event}, and read with GET /{type}/{id}." : "";
+    const message = `There is no route for this ${context.req.method}.${hint}`;
     return fail(new ApiError("not_found", message), context);
   });
   app.onError(fail);

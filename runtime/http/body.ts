@@ -17,7 +17,8 @@ export interface JsonBody {
 export async function readJson(context: Context, limit = MAX_BODY_BYTES, maxDepth = MAX_DEPTH): Promise<JsonBody> {
   const type = headerOf(context, "content-type");
   if (type !== "application/json" && !/^application\/json\s*(;|$)/i.test(type ?? "")) {
-    throw new ApiError("invalid_request", `Content-Type must be application/json, not ${quote(type)}`);
+    const given = type ? `not ${quote(type)}` : "and the request has none";
+    throw new ApiError("invalid_request", `Content-Type must be application/json, ${given}`);
   }
   const bytes = await readBytes(context, limit);
   const text = bytes.toString("utf8", bytes[0] === 0xef && bytes[1] === 0xbb && bytes[2] === 0xbf ? 3 : 0);

@@ -11,11 +11,16 @@ import type { ResponseHeaders } from "./reply.js";
 
 export type Gate = (context: Context, scope: Scope, headers: ResponseHeaders) => Maybe<Environment>;
 
+const TITLES = { prod: "Production", staging: "Staging", test: "Test" } as const;
+
 export function createGate({ keys, registry, limiter, settings, usage }: Services): Gate {
   function environmentOf(key: ApiKey, context: Context, scope: Scope): Environment {
     const site = siteOf(context, settings.domain);
     if (site && site.environment !== key.environment)
-      throw new ApiError("wrong_environment", `A ${key.environment} key cannot access ${site.environment}`);
+      throw new ApiError(
+        "wrong_environment",
+        `${TITLES[key.environment]} key cannot access ${TITLES[site.environment].toLowerCase()}`,
+      );
     if (site && registry.idOf(site.instance) !== key.instance_id)
       throw new ApiError("wrong_environment", "This key belongs to another instance");
     if (scope === "write" && key.scope !== "write")

@@ -13,7 +13,6 @@ import { ApiError, quote } from "../errors.js";
 import { queryFlag } from "../http/query.js";
 import type { Services } from "../services.js";
 import { type Combined, compileWith, type Definitions, definitionsIn, withDefinitions } from "./definitions.js";
-import { noProjection } from "./feature.js";
 
 type Request = Parameters<ApiRoute["handle"]>[0];
 
@@ -47,7 +46,8 @@ export function projectionAdminRoutes(services: Services): ApiRoute[] {
       if (Object.hasOwn(definitionsIn(source), name))
         throw new ApiError("already_exists", `The projection ${quote(name)} is part of the spec. Change it there.`);
       const before = deployment.projections ?? {};
-      if (definition === undefined && !Object.hasOwn(before, name)) throw noProjection(name);
+      if (definition === undefined && !Object.hasOwn(before, name))
+        throw new ApiError("not_found", `There is no projection ${quote(name)} in ${site.environment}`);
       const projections: Definitions = JSON.parse(JSON.stringify({ ...before, [name]: definition }));
       const { module: compiled, diagnostics } = await compileWith(compiler, source, projections);
       const module = withLinks(compiled, linksIn((await registry.deployments.module(site)) ?? ""));
@@ -63,6 +63,23 @@ export function projectionAdminRoutes(services: Services): ApiRoute[] {
       log.info({ ...site, version, projection: name }, definition ? "Deployed a projection" : "Deleted a projection");
       return { version, changes, diagnostics };
     }
+  }
+
+  async function listOf(site: Site): Promise<object[]> {
+    const { deployment, source } = await deployed(site);
+    await registry.sync();
+    const environment = registry.get(site.instance_id, site.environment);
+    if (!environment) throw noSpec(site.environment);
+    const { statusOf } = await import("./status.js");
+    const list = (origin: string, definitions: Definitions = {}): Promise<object>[] =>
+      Object.entries(definitions).map(async ([name, projection]) => ({
+        name,
+        environment: site.environment,
+        origin,
+        projection,
+        ...(await statusOf(environment, name)),
+      }));
+    return Promise.all([...list("spec", definitionsIn(source)), ...list("api", deployment.projections)]);
   }
 
   return [
@@ -93,20 +110,11 @@ export function projectionAdminRoutes(services: Services): ApiRoute[] {
       path,
       async handle(request) {
         const site = await siteOf(request);
-        const { deployment, source } = await deployed(site);
-        await registry.sync();
-        const environment = registry.get(site.instance_id, site.environment);
-        if (!environment) throw noSpec(site.environment);
-        const { statusOf } = await import("./status.js");
-        const list = (origin: string, definitions: Definitions = {}): Promise<object>[] =>
-          Object.entries(definitions).map(async ([name, projection]) => ({
-            name,
-            environment: site.environment,
-            origin,
-            projection,
-            ...(await statusOf(environment, name)),
-          }));
-        return Promise.all([...list("spec", definitionsIn(source)), ...list("api", deployment.projections)]);
+        if (request.context.req.query("environment") !== undefined) return listOf(site);
+        const lists = ENVIRONMENT_NAMES.map(async (environment) =>
+          (await registry.deployments.get({ ...site, environment })) ? listOf({ ...site, environment }) : [],
+        );
+        return (await Promise.all(lists)).flat();
       },
     },
     {

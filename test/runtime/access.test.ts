@@ -61,6 +61,10 @@ describe.each(stores)("access, on $name", ({ name, fresh }) => {
     expect([await at("default.events.example", KEY), await at("default-test.events.example", other)]).toEqual([
       403, 403,
     ]);
+    const refusal = await server.runtime.app.request("http://default.events.example/thing", {
+      headers: { authorization: `Bearer ${KEY}` },
+    });
+    expect((await refusal.json()).error).toBe("Test key cannot access production");
   });
 
   test("a newly configured key replaces the last one, and spares the others", async () => {

@@ -301,6 +301,8 @@ test("a projection from the API outlives deploys and restarts, and holds later s
     { name: "totals", origin: "spec" },
     { name: "sums", origin: "api", projection: totals, status: "ready" },
   ]);
+  expect((await admin.get(path)).body).toEqual((await admin.get(`${path}?environment=test`)).body);
+  expect((await admin.call("DELETE", `${path}/sums`)).body.error).toContain("prod");
   expect((await admin.get("/api/instances/default/spec?environment=test")).body.spec.projections).toEqual({ totals });
   expect((await admin.call("DELETE", `${path}/sums?environment=test`)).status).toBe(200);
   expect((await admin.call("DELETE", `${path}/sums?environment=test`)).status).toBe(404);
