@@ -40,3 +40,13 @@ export function clockOperation({ registry, followers }: Services): Operation {
     },
   };
 }
+
+export const clockReading: Operation = {
+  method: "GET",
+  path: "/clock",
+  only: ["test"],
+  async handle({ environment }) {
+    await environment.syncSpec();
+    return { now: Math.floor(nowIn(environment) / 1000), offset_ms: environment.clockOffsetMs };
+  },
+};

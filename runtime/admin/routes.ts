@@ -16,7 +16,7 @@ import { scheduleOperations } from "../schedules/operations.js";
 import type { Services } from "../services.js";
 import { transferOperations } from "../transfer/operations.js";
 import { auditLogOperation } from "./audit-log.js";
-import { clockOperation } from "./clock.js";
+import { clockOperation, clockReading } from "./clock.js";
 import { instanceRoutes } from "./instance-routes.js";
 import { keyRoutes } from "./key-routes.js";
 import { loginRoute } from "./login.js";
@@ -45,7 +45,7 @@ export function addAdminRoutes(app: Hono, services: Services): void {
   addOperations(app, services, errorOperations(services));
   addOperations(app, services, [activityOperation(services)]);
   addOperations(app, services, testingOperations(services));
-  addOperations(app, services, [clockOperation(services), auditLogOperation, graphOperation]);
+  addOperations(app, services, [clockOperation(services), clockReading, auditLogOperation, graphOperation]);
   addOperations(app, services, [
     ...scheduleOperations(services),
     ...sagaOperations(services),

@@ -242,6 +242,20 @@ describe.skipIf(!hasChromium)("the console", { timeout: 120_000 }, () => {
     expect(readFileSync(await download(page, "CSV"), "utf8").match(/,Bulk\r?$/gm)).toHaveLength(30);
   });
 
+  test("opens a long history at its last event, and tells times by the test clock", async () => {
+    const id = randomUUID();
+    await server.operate("POST", "/clock", { advance: "30d" });
+    await server.batch(`/ticket/${id}`, Array(20).fill({ type: "counted" }));
+    const page = await open(`/default/test/aggregates/ticket/${id}`);
+    await shows(page.getByRole("banner"), "The test clock is 30 days ahead");
+    const picked = page.getByRole("option", { selected: true });
+    expect(await picked.innerText()).toMatch(/^20\s+counted\s+(just now|.* ago)/);
+    await eventually(async () => {
+      const [list, option] = [await page.getByRole("listbox").boundingBox(), await picked.boundingBox()];
+      expect(option.y + option.height).toBeLessThanOrEqual(list.y + list.height + 1);
+    });
+  });
+
   test("every page loads without an error, and fits a narrow window", async () => {
     const page = await open("/default/test/keys", { viewport: { width: 375, height: 700 }, colorScheme: "dark" });
     await button(page, "Menu").click();

@@ -105,6 +105,7 @@ const table = {
   "POST /inject": "operation",
   "POST /reset": "operation",
   "POST /settle": "operation",
+  "GET /clock": "operation",
   "POST /clock": "operation",
   "GET /audit_log": "operation",
   "GET /scheduled": "operation",

@@ -8,6 +8,20 @@ export function bytes(size: number): string {
   return `${Number((size / 1024 ** power).toFixed(1))} ${["B", "KiB", "MiB", "GiB", "TiB"][power]}`;
 }
 
+const UNITS = [
+  ["day", 86_400],
+  ["hour", 3600],
+  ["minute", 60],
+] as const;
+
+/** In the largest unit that it has one of. */
+export function inUnits(seconds: number): [amount: number, unit: Intl.RelativeTimeFormatUnit] {
+  const [unit, size] = UNITS.find(([, size]) => Math.abs(seconds) >= size) ?? ["second", 1];
+  return [Math.round(seconds / size), unit];
+}
+
+export const duration = (seconds: number): string => count(...inUnits(seconds));
+
 /** `dead_letter` as "Dead letter". */
 export const words = (code: string): string => code.charAt(0).toUpperCase() + code.slice(1).replaceAll("_", " ");
 

@@ -3,6 +3,7 @@ import type { VNode } from "preact";
 import { useEffect, useMemo, useRef, useState } from "preact/hooks";
 import type { EnvironmentName } from "../../engine/environment.js";
 import { Api, unless, url } from "./api.js";
+import { duration } from "./format.js";
 import { useLoad } from "./load.js";
 import { type PageEntry, SECTIONS } from "./pages.js";
 import { useRoute } from "./route.js";
@@ -20,10 +21,15 @@ export function Shell({ instance, environment }: { instance: string; environment
   // Asked for again on each page, since `j17 dev` and other admins deploy too.
   const loading = useLoad(async () => {
     const admin = new Api(url`api/instances/${instance}`);
-    return { deployed: await admin.get<Deployed>(`/spec?environment=${environment}`).catch(unless("no_spec")) };
+    const [deployed, clock] = await Promise.all([
+      admin.get<Deployed>(`/spec?environment=${environment}`).catch(unless("no_spec")),
+      // An environment that cannot tell its time must still show the pages that mend it.
+      environment === "test" ? admin.get<{ offset_ms: number }>("/ops/test/clock").catch(() => undefined) : undefined,
+    ]);
+    return { deployed, offsetMs: clock?.offset_ms };
   }, [path]);
-  const deployed = loading.value?.deployed;
-  const site = useMemo(() => createSite(instance, environment, deployed), [deployed?.version]);
+  const { deployed, offsetMs = 0 } = loading.value ?? {};
+  const site = useMemo(() => createSite(instance, environment, deployed, offsetMs), [deployed?.version, offsetMs]);
   const [isMenuOpen, setMenuOpen] = useState(false);
   const main = useRef<HTMLElement>(null);
   useEffect(() => {
@@ -57,6 +63,7 @@ export function Shell({ instance, environment }: { instance: string; environment
             ))}
           </nav>
           {environment === "prod" && <strong class="prod-mark">Production: changes here are real</strong>}
+          {offsetMs > 0 && <span class="clock-mark">The test clock is {duration(offsetMs / 1000)} ahead</span>}
           <button
             type="button"
             class="menu quiet"

@@ -36,6 +36,8 @@ export interface Site {
   readonly environment: EnvironmentName;
   /** Absent until the first deploy. */
   readonly deployed: Deployed | undefined;
+  /** How far the test environment's clock has been moved ahead. */
+  readonly clockOffsetMs: number;
   readonly types: ReadonlyMap<string, AggregateType>;
   /** The instance's routes, the environment's operations, and its data routes. */
   readonly admin: Api;
@@ -45,12 +47,18 @@ export interface Site {
   href(path?: string): string;
 }
 
-export function createSite(instance: string, environment: EnvironmentName, deployed: Deployed | undefined): Site {
+export function createSite(
+  instance: string,
+  environment: EnvironmentName,
+  deployed: Deployed | undefined,
+  clockOffsetMs = 0,
+): Site {
   const base = url`api/instances/${instance}`;
   return {
     instance,
     environment,
     deployed,
+    clockOffsetMs,
     types: new Map(Object.entries(deployed?.spec.aggregate_types ?? {})),
     admin: new Api(base),
     ops: new Api(`${base}/ops/${environment}`),

@@ -24,8 +24,12 @@ function Timeline({ step: { events, first, length }, wanted }: { step: Step; wan
   const list = useRef<HTMLDivElement>(null);
   const moveBy = (steps: number): void => pick(Math.max(1, Math.min(wanted + steps, length)));
   useEffect(() => {
-    const option = list.current?.querySelector("[aria-selected=true]");
-    if (list.current?.contains(document.activeElement) && option instanceof HTMLElement) option.focus();
+    const [box, option] = [list.current, list.current?.querySelector("[aria-selected=true]")];
+    if (!box || !(option instanceof HTMLElement)) return;
+    if (box.contains(document.activeElement)) return option.focus();
+    // Only the list moves: `scrollIntoView` would move the page too.
+    const [outer, inner] = [box.getBoundingClientRect(), option.getBoundingClientRect()];
+    box.scrollTop += Math.min(inner.top - outer.top, 0) + Math.max(inner.bottom - outer.bottom, 0);
   }, [wanted, first]);
   function onKeyDown(event: KeyboardEvent): void {
     const steps = MOVES[event.key];

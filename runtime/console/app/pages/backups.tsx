@@ -136,7 +136,7 @@ const COLUMNS: Column<Listed>[] = [
   { title: "Events", kind: "number", cell: ({ events }) => events !== undefined && number(events) },
   { title: "Size", kind: "number", cell: ({ size_bytes }) => size_bytes !== undefined && bytes(size_bytes) },
   { title: "Offsite", cell: ({ offsite }) => offsite && <Status of={offsite} /> },
-  { title: "Taken", cell: ({ created_at }) => <Time at={created_at} /> },
+  { title: "Taken", cell: ({ created_at }) => <Time at={created_at} real /> },
   { title: "Actions", kind: "actions", cell: ({ id }) => <Actions id={id} /> },
 ];
 

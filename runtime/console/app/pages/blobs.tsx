@@ -48,10 +48,10 @@ function Actions({ name, version, in_use }: ShownBlob): VNode {
   const { ops } = useSite();
   return (
     <>
+      <Download name={name} version={version} />
       {!in_use && (
         <Delete noun="blob" text={`Every version of ${name} is deleted.`} run={() => ops.delete(url`/blobs/${name}`)} />
       )}
-      <Download name={name} version={version} />
     </>
   );
 }
@@ -60,7 +60,7 @@ const VERSION: Column<BlobVersion>[] = [
   { title: "Version", cell: ({ version }) => `v${version}` },
   { title: "SHA-256", kind: "wide", cell: ({ sha256 }) => <code class="muted">{sha256}</code> },
   { title: "Size", kind: "number", cell: ({ size }) => bytes(size) },
-  { title: "Uploaded", cell: ({ created_at }) => <Time at={created_at} /> },
+  { title: "Uploaded", cell: ({ created_at }) => <Time at={created_at} real /> },
 ];
 
 const COLUMNS: Column<ShownBlob>[] = [

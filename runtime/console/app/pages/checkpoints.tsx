@@ -62,7 +62,7 @@ const COLUMNS: Column<Checkpoint>[] = [
   { title: "Type", cell: ({ aggregate_type }) => aggregate_type ?? "All types" },
   { title: "Aggregates", kind: "number", cell: ({ aggregates }) => number(aggregates) },
   { title: "Status", cell: ({ status }) => <Status of={status} /> },
-  { title: "Created", cell: ({ created_at }) => <Time at={created_at} /> },
+  { title: "Created", cell: ({ created_at }) => <Time at={created_at} real /> },
   { title: "Actions", kind: "actions", cell: ({ id }) => <Actions id={id} /> },
 ];
 

@@ -102,9 +102,9 @@ const COLUMNS: Column<Key>[] = [
   { title: "Name", kind: "wide", cell: ({ name }) => <span class="name">{name}</span> },
   { title: "Scope", cell: ({ scope }) => words(scope) },
   { title: "Status", cell: ({ status }) => <Status of={status} /> },
-  { title: "Created", cell: ({ created_at }) => <Time at={created_at} /> },
-  { title: "Last used", cell: ({ last_used_at }) => <Time at={last_used_at} /> },
-  { title: "Ends", cell: ({ revoke_at }) => <Time at={revoke_at} /> },
+  { title: "Created", cell: ({ created_at }) => <Time at={created_at} real /> },
+  { title: "Last used", cell: ({ last_used_at }) => <Time at={last_used_at} real /> },
+  { title: "Ends", cell: ({ revoke_at }) => <Time at={revoke_at} real /> },
   { title: "Actions", kind: "actions", cell: (key) => key.status === "active" && <Actions {...key} /> },
 ];
 

@@ -102,7 +102,7 @@ export function SpecPage(): VNode {
       actions={actions}
       about={
         <>
-          Version {deployed.version}, deployed <Time at={latest?.deployed_at} /> by {latest?.deployed_by}.
+          Version {deployed.version}, deployed <Time at={latest?.deployed_at} real /> by {latest?.deployed_by}.
         </>
       }
     >

@@ -80,7 +80,8 @@ export function NoSpec(): VNode {
   return (
     <Card>
       <Empty icon="code" title={`Nothing is deployed to ${environment} yet`} action={upload}>
-        A spec says which events exist and how each changes the state. <code>j17 init</code> makes a small one.
+        A spec says which events exist and how each changes the state. <code>j17 init</code> makes a small one. You can
+        also <a href={href("/backups")}>restore a backup</a>.
       </Empty>
     </Card>
   );

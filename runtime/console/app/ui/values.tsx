@@ -1,7 +1,7 @@
 /** Small values, as every page shows them. */
 import type { VNode } from "preact";
 import { aggregatePath, type Spot } from "../events.js";
-import { shortId, words } from "../format.js";
+import { inUnits, shortId, words } from "../format.js";
 import { useSite } from "../site.js";
 
 const TONES = {
@@ -17,27 +17,29 @@ export const toneOf = (status: string): string =>
 export const Status = ({ of }: { of: string }): VNode => <span class={`badge ${toneOf(of)}`}>{words(of)}</span>;
 
 const RELATIVE = new Intl.RelativeTimeFormat("en");
-const UNITS = [
-  ["day", 86_400],
-  ["hour", 3600],
-  ["minute", 60],
-] as const;
 
-function relative(date: Date): string {
-  const seconds = (date.getTime() - Date.now()) / 1000;
+function relative(date: Date, now: number): string {
+  const seconds = (date.getTime() - now) / 1000;
   if (Math.abs(seconds) > 30 * 86_400) return date.toLocaleDateString(undefined, { dateStyle: "medium" });
-  const [unit, size] = UNITS.find(([, size]) => Math.abs(seconds) >= size) ?? ["second", 1];
-  return Math.abs(seconds) < 5 ? "just now" : RELATIVE.format(Math.round(seconds / size), unit);
+  return Math.abs(seconds) < 5 ? "just now" : RELATIVE.format(...inUnits(seconds));
 }
 
-/** A number is Unix seconds. */
-export function Time({ at, exact }: { at: string | number | null | undefined; exact?: boolean }): VNode {
+interface TimeProps {
+  /** A number is Unix seconds. */
+  readonly at: string | number | null | undefined;
+  readonly exact?: boolean;
+  /** It is by the real clock, even where the environment's has been moved. */
+  readonly real?: boolean;
+}
+
+export function Time({ at, exact, real }: TimeProps): VNode {
+  const { clockOffsetMs } = useSite();
   const date = new Date(typeof at === "number" ? at * 1000 : (at ?? Number.NaN));
   if (Number.isNaN(date.getTime())) return <span class="muted">–</span>;
   const whole = date.toLocaleString(undefined, { dateStyle: "medium", timeStyle: "medium" });
   return (
     <time dateTime={date.toISOString()} title={exact ? date.toISOString() : whole}>
-      {exact ? whole : relative(date)}
+      {exact ? whole : relative(date, Date.now() + (real ? 0 : clockOffsetMs))}
     </time>
   );
 }
