@@ -10,7 +10,7 @@ const { IndentationText, Project, StructureKind }: typeof import("ts-morph") = c
   "ts-morph",
 );
 
-export type Statement = StatementStructures | string;
+export type Statement = StatementStructures | WriterFunction | string;
 
 const project = new Project({
   useInMemoryFileSystem: true,
@@ -22,7 +22,7 @@ export function printFile(statements: readonly Statement[]): string {
   const file = project.createSourceFile("file.ts", { statements: [...statements] }, { overwrite: true });
   const text = file.getFullText();
   project.removeSourceFile(file);
-  return `${HEADER}\n${text.replaceAll(/^import (type )?\{ (.{90,}) \} from/gm, wrapImport).trimEnd()}\n`;
+  return `${HEADER}\n${text.replaceAll(/^import (type )?\{ (.{90,}) \} from/gm, wrapImport).trim()}\n`;
 }
 
 function wrapImport(_: string, type: string | undefined, names: string): string {
@@ -53,13 +53,11 @@ const above =
     if (docs?.trim()) writer.writeLine(docComment(docs).text);
   };
 
-export function typeAlias(name: Code, type: Code, docs?: string, isExported = true): StatementStructures {
-  return {
-    kind: StructureKind.TypeAlias,
-    name: name.text,
-    type: type.text,
-    isExported,
-    leadingTrivia: above(docs),
+/** As a structure, a type of several lines would be indented as if it were a continued line. */
+export function typeAlias(name: Code, type: Code, docs?: string, isExported = true): Statement {
+  return (writer) => {
+    above(docs)(writer);
+    writer.writeLine(`${isExported ? "export " : ""}type ${name.text} = ${type.text};`);
   };
 }
 

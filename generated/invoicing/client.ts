@@ -69,34 +69,34 @@ export {
 } from "./support/errors.js";
 
 export type ClientOptions = ConnectionOptions & {
-    /** Who writes, unless a call names someone else. */
-    actor?: Actor | undefined;
-  };
+  /** Who writes, unless a call names someone else. */
+  actor?: Actor | undefined;
+};
 
 export type WriteOptions = BaseWriteOptions<Actor, Target>;
 
 export type EventsByType = {
-    invoice: InvoiceEvent;
-    payment_plan: PaymentPlanEvent;
-    customer: CustomerEvent;
-  };
+  invoice: InvoiceEvent;
+  payment_plan: PaymentPlanEvent;
+  customer: CustomerEvent;
+};
 
 export type Client = {
-    /** A bill, from draft to payment. Its id is its number. Amounts are whole cents, so sums are exact. */
-    invoice: InvoiceClient;
-    /** An invoice paid by the month. Tick has no calendar, so WebAssembly works out the instalments. */
-    payment_plan: PaymentPlanClient;
-    /** A firm that is billed. */
-    customer: CustomerClient;
-    $projections: QueryClient & {
-      /** A customer with the invoices that name it. */
-      account: ProjectionClient<AccountRow>;
-    };
-    /** Every event of the environment, in the order of their commits, and then each new one. */
-    $feed<Type extends keyof EventsByType = keyof EventsByType>(
-      options?: FeedOptions<Type>,
-    ): AsyncIterable<FeedEvent<EventsByType, Type>>;
+  /** A bill, from draft to payment. Its id is its number. Amounts are whole cents, so sums are exact. */
+  invoice: InvoiceClient;
+  /** An invoice paid by the month. Tick has no calendar, so WebAssembly works out the instalments. */
+  payment_plan: PaymentPlanClient;
+  /** A firm that is billed. */
+  customer: CustomerClient;
+  $projections: QueryClient & {
+    /** A customer with the invoices that name it. */
+    account: ProjectionClient<AccountRow>;
   };
+  /** Every event of the environment, in the order of their commits, and then each new one. */
+  $feed<Type extends keyof EventsByType = keyof EventsByType>(
+    options?: FeedOptions<Type>,
+  ): AsyncIterable<FeedEvent<EventsByType, Type>>;
+};
 
 export function createClient(options: ClientOptions): Client {
   const connection = new Connection(options);
@@ -113,17 +113,17 @@ export function createClient(options: ClientOptions): Client {
 }
 
 export type InvoiceClient = AggregateClient<InvoiceState, InvoiceEvent, InvoiceNewEvent, WriteOptions> & {
-    write: {
-      was_drafted: (id: string, data: InvoiceWasDraftedData, options?: WriteOptions) => Promise<WriteResult>;
-      /** Adds a line, or replaces the one with the same description. */
-      had_line_set: (id: string, data: InvoiceHadLineSetData, options?: WriteOptions) => Promise<WriteResult>;
-      had_line_removed: (id: string, data: InvoiceHadLineRemovedData, options?: WriteOptions) => Promise<WriteResult>;
-      /** Fixes the totals. Tax is rounded once, on the sum of the lines. */
-      was_issued: (id: string, data: InvoiceWasIssuedData, options?: WriteOptions) => Promise<WriteResult>;
-      had_payment_recorded: (id: string, data: InvoiceHadPaymentRecordedData, options?: WriteOptions) => Promise<WriteResult>;
-      was_voided: (id: string, data: InvoiceWasVoidedData, options?: WriteOptions) => Promise<WriteResult>;
-    };
+  write: {
+    was_drafted: (id: string, data: InvoiceWasDraftedData, options?: WriteOptions) => Promise<WriteResult>;
+    /** Adds a line, or replaces the one with the same description. */
+    had_line_set: (id: string, data: InvoiceHadLineSetData, options?: WriteOptions) => Promise<WriteResult>;
+    had_line_removed: (id: string, data: InvoiceHadLineRemovedData, options?: WriteOptions) => Promise<WriteResult>;
+    /** Fixes the totals. Tax is rounded once, on the sum of the lines. */
+    was_issued: (id: string, data: InvoiceWasIssuedData, options?: WriteOptions) => Promise<WriteResult>;
+    had_payment_recorded: (id: string, data: InvoiceHadPaymentRecordedData, options?: WriteOptions) => Promise<WriteResult>;
+    was_voided: (id: string, data: InvoiceWasVoidedData, options?: WriteOptions) => Promise<WriteResult>;
   };
+};
 
 function createInvoiceClient(connection: Connection, actor: Actor | undefined): InvoiceClient {
   const validators = new Map([
@@ -149,10 +149,10 @@ function createInvoiceClient(connection: Connection, actor: Actor | undefined): 
 }
 
 export type PaymentPlanClient = AggregateClient<PaymentPlanState, PaymentPlanEvent, PaymentPlanNewEvent, WriteOptions> & {
-    write: {
-      was_agreed: (id: string, data: PaymentPlanWasAgreedData, options?: WriteOptions) => Promise<WriteResult>;
-    };
+  write: {
+    was_agreed: (id: string, data: PaymentPlanWasAgreedData, options?: WriteOptions) => Promise<WriteResult>;
   };
+};
 
 function createPaymentPlanClient(connection: Connection, actor: Actor | undefined): PaymentPlanClient {
   const validators = new Map([["was_agreed", validatePaymentPlanWasAgreed]]);
@@ -166,10 +166,10 @@ function createPaymentPlanClient(connection: Connection, actor: Actor | undefine
 }
 
 export type CustomerClient = AggregateClient<CustomerState, CustomerEvent, CustomerNewEvent, WriteOptions> & NearbyClient<WithProperties<CustomerState, "name">> & {
-    write: {
-      was_registered: (id: string, data: CustomerWasRegisteredData, options?: WriteOptions) => Promise<WriteResult>;
-    };
+  write: {
+    was_registered: (id: string, data: CustomerWasRegisteredData, options?: WriteOptions) => Promise<WriteResult>;
   };
+};
 
 function createCustomerClient(connection: Connection, actor: Actor | undefined): CustomerClient {
   const validators = new Map([["was_registered", validateCustomerWasRegistered]]);

@@ -115,35 +115,35 @@ export {
 } from "./support/errors.js";
 
 export type ClientOptions = ConnectionOptions & {
-    /** Who writes, unless a call names someone else. */
-    actor?: Actor | undefined;
-  };
+  /** Who writes, unless a call names someone else. */
+  actor?: Actor | undefined;
+};
 
 export type WriteOptions = BaseWriteOptions<Actor, Target>;
 
 export type EventsByType = {
-    order: OrderEvent;
-    product: ProductEvent;
-    customer: CustomerEvent;
-    cart: CartEvent;
-    payment: PaymentEvent;
-  };
+  order: OrderEvent;
+  product: ProductEvent;
+  customer: CustomerEvent;
+  cart: CartEvent;
+  payment: PaymentEvent;
+};
 
 export type Client = {
-    /** What a customer bought, and how far it has come. */
-    order: OrderClient;
-    /** Something for sale. Its id is its SKU. */
-    product: ProductClient;
-    customer: CustomerClient;
-    /** What a customer means to buy. */
-    cart: CartClient;
-    /** The charge for a cart. The payment provider's callback captures or declines it. */
-    payment: PaymentClient;
-    /** Every event of the environment, in the order of their commits, and then each new one. */
-    $feed<Type extends keyof EventsByType = keyof EventsByType>(
-      options?: FeedOptions<Type>,
-    ): AsyncIterable<FeedEvent<EventsByType, Type>>;
-  };
+  /** What a customer bought, and how far it has come. */
+  order: OrderClient;
+  /** Something for sale. Its id is its SKU. */
+  product: ProductClient;
+  customer: CustomerClient;
+  /** What a customer means to buy. */
+  cart: CartClient;
+  /** The charge for a cart. The payment provider's callback captures or declines it. */
+  payment: PaymentClient;
+  /** Every event of the environment, in the order of their commits, and then each new one. */
+  $feed<Type extends keyof EventsByType = keyof EventsByType>(
+    options?: FeedOptions<Type>,
+  ): AsyncIterable<FeedEvent<EventsByType, Type>>;
+};
 
 export function createClient(options: ClientOptions): Client {
   const connection = new Connection(options);
@@ -158,20 +158,20 @@ export function createClient(options: ClientOptions): Client {
 }
 
 export type OrderClient = AggregateClient<OrderState, OrderEvent, OrderNewEvent, WriteOptions> & {
-    write: {
-      /** The customer checked out. */
-      was_placed: (id: string, data: OrderWasPlacedData, options?: WriteOptions) => Promise<WriteResult>;
-      /** Adds a line, or replaces the one with the same SKU. */
-      had_item_added: (id: string, data: OrderHadItemAddedData, options?: WriteOptions) => Promise<WriteResult>;
-      had_quantity_changed: (id: string, data: OrderHadQuantityChangedData, options?: WriteOptions) => Promise<WriteResult>;
-      had_item_removed: (id: string, data: OrderHadItemRemovedData, options?: WriteOptions) => Promise<WriteResult>;
-      had_note_added: (id: string, data: OrderHadNoteAddedData, options?: WriteOptions & SkipOccOption) => Promise<WriteResult>;
-      was_paid: (id: string, data: OrderWasPaidData, options?: WriteOptions) => Promise<WriteResult>;
-      /** A parcel left the warehouse. An order may take several. */
-      was_shipped: (id: string, data: OrderWasShippedData, options?: WriteOptions) => Promise<WriteResult>;
-      was_cancelled: (id: string, data: OrderWasCancelledData, options?: WriteOptions) => Promise<WriteResult>;
-    };
+  write: {
+    /** The customer checked out. */
+    was_placed: (id: string, data: OrderWasPlacedData, options?: WriteOptions) => Promise<WriteResult>;
+    /** Adds a line, or replaces the one with the same SKU. */
+    had_item_added: (id: string, data: OrderHadItemAddedData, options?: WriteOptions) => Promise<WriteResult>;
+    had_quantity_changed: (id: string, data: OrderHadQuantityChangedData, options?: WriteOptions) => Promise<WriteResult>;
+    had_item_removed: (id: string, data: OrderHadItemRemovedData, options?: WriteOptions) => Promise<WriteResult>;
+    had_note_added: (id: string, data: OrderHadNoteAddedData, options?: WriteOptions & SkipOccOption) => Promise<WriteResult>;
+    was_paid: (id: string, data: OrderWasPaidData, options?: WriteOptions) => Promise<WriteResult>;
+    /** A parcel left the warehouse. An order may take several. */
+    was_shipped: (id: string, data: OrderWasShippedData, options?: WriteOptions) => Promise<WriteResult>;
+    was_cancelled: (id: string, data: OrderWasCancelledData, options?: WriteOptions) => Promise<WriteResult>;
   };
+};
 
 function createOrderClient(connection: Connection, actor: Actor | undefined): OrderClient {
   const validators = new Map([
@@ -201,17 +201,17 @@ function createOrderClient(connection: Connection, actor: Actor | undefined): Or
 }
 
 export type ProductClient = AggregateClient<ProductState, ProductEvent, ProductNewEvent, WriteOptions> & {
-    write: {
-      was_listed: (id: string, data: ProductWasListedData, options?: WriteOptions) => Promise<WriteResult>;
-      was_restocked: (id: string, data: ProductWasRestockedData, options?: WriteOptions) => Promise<WriteResult>;
-      was_sold: (id: string, data: ProductWasSoldData, options?: WriteOptions) => Promise<WriteResult>;
-      was_reserved: (id: string, data: ProductWasReservedData, options?: WriteOptions) => Promise<WriteResult>;
-      was_released: (id: string, data: ProductWasReleasedData, options?: WriteOptions) => Promise<WriteResult>;
-      was_tagged: (id: string, data: ProductWasTaggedData, options?: WriteOptions) => Promise<WriteResult>;
-      /** Each customer has one review, which they may amend. */
-      was_reviewed: (id: string, data: ProductWasReviewedData, options?: WriteOptions) => Promise<WriteResult>;
-    };
+  write: {
+    was_listed: (id: string, data: ProductWasListedData, options?: WriteOptions) => Promise<WriteResult>;
+    was_restocked: (id: string, data: ProductWasRestockedData, options?: WriteOptions) => Promise<WriteResult>;
+    was_sold: (id: string, data: ProductWasSoldData, options?: WriteOptions) => Promise<WriteResult>;
+    was_reserved: (id: string, data: ProductWasReservedData, options?: WriteOptions) => Promise<WriteResult>;
+    was_released: (id: string, data: ProductWasReleasedData, options?: WriteOptions) => Promise<WriteResult>;
+    was_tagged: (id: string, data: ProductWasTaggedData, options?: WriteOptions) => Promise<WriteResult>;
+    /** Each customer has one review, which they may amend. */
+    was_reviewed: (id: string, data: ProductWasReviewedData, options?: WriteOptions) => Promise<WriteResult>;
   };
+};
 
 function createProductClient(connection: Connection, actor: Actor | undefined): ProductClient {
   const validators = new Map([
@@ -239,13 +239,13 @@ function createProductClient(connection: Connection, actor: Actor | undefined): 
 }
 
 export type CustomerClient = AggregateClient<CustomerState, CustomerEvent, CustomerNewEvent, WriteOptions> & {
-    write: {
-      saved_address: (id: string, data: CustomerSavedAddressData, options?: WriteOptions) => Promise<WriteResult>;
-      removed_address: (id: string, data: CustomerRemovedAddressData, options?: WriteOptions) => Promise<WriteResult>;
-      /** Keeps the views of the last thirty days. */
-      viewed_product: (id: string, data: CustomerViewedProductData, options?: WriteOptions) => Promise<WriteResult>;
-    };
+  write: {
+    saved_address: (id: string, data: CustomerSavedAddressData, options?: WriteOptions) => Promise<WriteResult>;
+    removed_address: (id: string, data: CustomerRemovedAddressData, options?: WriteOptions) => Promise<WriteResult>;
+    /** Keeps the views of the last thirty days. */
+    viewed_product: (id: string, data: CustomerViewedProductData, options?: WriteOptions) => Promise<WriteResult>;
   };
+};
 
 function createCustomerClient(connection: Connection, actor: Actor | undefined): CustomerClient {
   const validators = new Map([
@@ -265,21 +265,21 @@ function createCustomerClient(connection: Connection, actor: Actor | undefined):
 }
 
 export type CartClient = AggregateClient<CartState, CartEvent, CartNewEvent, WriteOptions> & {
-    write: {
-      /** A day after the last item, the customer is reminded. */
-      had_item_added: (id: string, data: CartHadItemAddedData, options?: WriteOptions) => Promise<WriteResult>;
-      was_left_behind: (id: string, data: CartWasLeftBehindData, options?: WriteOptions) => Promise<WriteResult>;
-      began_checkout: (id: string, data: CartBeganCheckoutData, options?: WriteOptions) => Promise<WriteResult>;
-      /** Reserves every line, or none. */
-      had_stock_reserved: (id: string, data: CartHadStockReservedData, options?: WriteOptions) => Promise<WriteResult>;
-      /** Gives back what was reserved. */
-      had_stock_released: (id: string, data: CartHadStockReleasedData, options?: WriteOptions) => Promise<WriteResult>;
-      /** Asks for the payment. The guard keeps a retried checkout from selling stock that was given back. */
-      was_billed: (id: string, data: CartWasBilledData, options?: WriteOptions) => Promise<WriteResult>;
-      was_checked_out: (id: string, data: CartWasCheckedOutData, options?: WriteOptions) => Promise<WriteResult>;
-      failed_checkout: (id: string, data: CartFailedCheckoutData, options?: WriteOptions) => Promise<WriteResult>;
-    };
+  write: {
+    /** A day after the last item, the customer is reminded. */
+    had_item_added: (id: string, data: CartHadItemAddedData, options?: WriteOptions) => Promise<WriteResult>;
+    was_left_behind: (id: string, data: CartWasLeftBehindData, options?: WriteOptions) => Promise<WriteResult>;
+    began_checkout: (id: string, data: CartBeganCheckoutData, options?: WriteOptions) => Promise<WriteResult>;
+    /** Reserves every line, or none. */
+    had_stock_reserved: (id: string, data: CartHadStockReservedData, options?: WriteOptions) => Promise<WriteResult>;
+    /** Gives back what was reserved. */
+    had_stock_released: (id: string, data: CartHadStockReleasedData, options?: WriteOptions) => Promise<WriteResult>;
+    /** Asks for the payment. The guard keeps a retried checkout from selling stock that was given back. */
+    was_billed: (id: string, data: CartWasBilledData, options?: WriteOptions) => Promise<WriteResult>;
+    was_checked_out: (id: string, data: CartWasCheckedOutData, options?: WriteOptions) => Promise<WriteResult>;
+    failed_checkout: (id: string, data: CartFailedCheckoutData, options?: WriteOptions) => Promise<WriteResult>;
   };
+};
 
 function createCartClient(connection: Connection, actor: Actor | undefined): CartClient {
   const validators = new Map([
@@ -309,12 +309,12 @@ function createCartClient(connection: Connection, actor: Actor | undefined): Car
 }
 
 export type PaymentClient = AggregateClient<PaymentState, PaymentEvent, PaymentNewEvent, WriteOptions> & {
-    write: {
-      was_requested: (id: string, data: PaymentWasRequestedData, options?: WriteOptions) => Promise<WriteResult>;
-      was_captured: (id: string, data: PaymentWasCapturedData, options?: WriteOptions) => Promise<WriteResult>;
-      was_declined: (id: string, data: PaymentWasDeclinedData, options?: WriteOptions) => Promise<WriteResult>;
-    };
+  write: {
+    was_requested: (id: string, data: PaymentWasRequestedData, options?: WriteOptions) => Promise<WriteResult>;
+    was_captured: (id: string, data: PaymentWasCapturedData, options?: WriteOptions) => Promise<WriteResult>;
+    was_declined: (id: string, data: PaymentWasDeclinedData, options?: WriteOptions) => Promise<WriteResult>;
   };
+};
 
 function createPaymentClient(connection: Connection, actor: Actor | undefined): PaymentClient {
   const validators = new Map([

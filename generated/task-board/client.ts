@@ -61,31 +61,31 @@ export {
 } from "./support/errors.js";
 
 export type ClientOptions = ConnectionOptions & {
-    /** Who writes, unless a call names someone else. */
-    actor?: Actor | undefined;
-  };
+  /** Who writes, unless a call names someone else. */
+  actor?: Actor | undefined;
+};
 
 export type WriteOptions = BaseWriteOptions<Actor, Target>;
 
 export type EventsByType = {
-    board: BoardEvent;
-    member: MemberEvent;
-  };
+  board: BoardEvent;
+  member: MemberEvent;
+};
 
 export type Client = {
-    /** A team's cards. They live in one aggregate, so that the limit on work in progress always holds. */
-    board: BoardClient;
-    /** Someone who works on boards. Its id is the one that they act under. */
-    member: MemberClient;
-    $projections: QueryClient & {
-      /** Who is working on what. A member's new name reaches every board that shows it. */
-      standup: ProjectionClient<StandupRow>;
-    };
-    /** Every event of the environment, in the order of their commits, and then each new one. */
-    $feed<Type extends keyof EventsByType = keyof EventsByType>(
-      options?: FeedOptions<Type>,
-    ): AsyncIterable<FeedEvent<EventsByType, Type>>;
+  /** A team's cards. They live in one aggregate, so that the limit on work in progress always holds. */
+  board: BoardClient;
+  /** Someone who works on boards. Its id is the one that they act under. */
+  member: MemberClient;
+  $projections: QueryClient & {
+    /** Who is working on what. A member's new name reaches every board that shows it. */
+    standup: ProjectionClient<StandupRow>;
   };
+  /** Every event of the environment, in the order of their commits, and then each new one. */
+  $feed<Type extends keyof EventsByType = keyof EventsByType>(
+    options?: FeedOptions<Type>,
+  ): AsyncIterable<FeedEvent<EventsByType, Type>>;
+};
 
 export function createClient(options: ClientOptions): Client {
   const connection = new Connection(options);
@@ -101,16 +101,16 @@ export function createClient(options: ClientOptions): Client {
 }
 
 export type BoardClient = AggregateClient<BoardState, BoardEvent, BoardNewEvent, WriteOptions> & {
-    write: {
-      was_created: (id: string, data: BoardWasCreatedData, options?: WriteOptions) => Promise<WriteResult>;
-      had_member_added: (id: string, data: BoardHadMemberAddedData, options?: WriteOptions) => Promise<WriteResult>;
-      /** Cards are numbered from 1, in the order in which they are added. */
-      had_card_added: (id: string, data: BoardHadCardAddedData, options?: WriteOptions) => Promise<WriteResult>;
-      /** Whoever starts a card owns it. */
-      had_card_started: (id: string, data: BoardHadCardStartedData, options?: WriteOptions) => Promise<WriteResult>;
-      had_card_finished: (id: string, data: BoardHadCardFinishedData, options?: WriteOptions) => Promise<WriteResult>;
-    };
+  write: {
+    was_created: (id: string, data: BoardWasCreatedData, options?: WriteOptions) => Promise<WriteResult>;
+    had_member_added: (id: string, data: BoardHadMemberAddedData, options?: WriteOptions) => Promise<WriteResult>;
+    /** Cards are numbered from 1, in the order in which they are added. */
+    had_card_added: (id: string, data: BoardHadCardAddedData, options?: WriteOptions) => Promise<WriteResult>;
+    /** Whoever starts a card owns it. */
+    had_card_started: (id: string, data: BoardHadCardStartedData, options?: WriteOptions) => Promise<WriteResult>;
+    had_card_finished: (id: string, data: BoardHadCardFinishedData, options?: WriteOptions) => Promise<WriteResult>;
   };
+};
 
 function createBoardClient(connection: Connection, actor: Actor | undefined): BoardClient {
   const validators = new Map([
@@ -134,10 +134,10 @@ function createBoardClient(connection: Connection, actor: Actor | undefined): Bo
 }
 
 export type MemberClient = AggregateClient<MemberState, MemberEvent, MemberNewEvent, WriteOptions> & {
-    write: {
-      was_named: (id: string, data: MemberWasNamedData, options?: WriteOptions) => Promise<WriteResult>;
-    };
+  write: {
+    was_named: (id: string, data: MemberWasNamedData, options?: WriteOptions) => Promise<WriteResult>;
   };
+};
 
 function createMemberClient(connection: Connection, actor: Actor | undefined): MemberClient {
   const validators = new Map([["was_named", validateMemberWasNamed]]);

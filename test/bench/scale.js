@@ -1,9 +1,11 @@
-/** How replay grows with a stream, and memory with the number of aggregates. */
+/** How replay grows with a stream, and memory and erasure with the number of aggregates. */
+import { randomUUID } from "node:crypto";
 import { readFileSync } from "node:fs";
+import { setTimeout } from "node:timers/promises";
 import { SCALE } from "./admin.js";
 import { batchWrite, newIds, sendOnce, singleWrite } from "./http.js";
 import { httpRequest } from "./load.js";
-import { figure, interleave, median, ratio, report } from "./measure.js";
+import { figure, interleave, median, milliseconds, ratio, report } from "./measure.js";
 import { KEY, startJ17 } from "./processes.js";
 import { startRedis } from "./redis.js";
 import { steadyEvent } from "./workload.js";
@@ -41,12 +43,41 @@ async function memory(store, server) {
   report(what, many / few, { most: 1.5 }, `${figure(many)} and ${figure(few)} MiB resident`);
 }
 
+const SECRET = randomUUID();
+
+/** On SQLite an erasure writes the whole database anew, and other writes wait for that. */
+async function erasure(store, server) {
+  async function operate(method, path, body) {
+    const headers = { "x-node-secret": SECRET, "content-type": "application/json" };
+    const url = `${server.url}/_internal/instances/default/prod${path}`;
+    const answer = await (await fetch(url, { method, headers, body: JSON.stringify(body) })).json();
+    if (!answer.ok) throw new Error(`${path} answered ${answer.error}`);
+    return answer;
+  }
+  const [erased, other] = newIds(2);
+  await sendOnce(server.port, [singleWrite(erased)], 1);
+  const { id } = await operate("POST", `/tombstone/order/${erased}`, { legal_basis: "benchmark" });
+  let [isDone, longest] = [false, 0];
+  async function erase() {
+    await operate("POST", `/tombstones/${id}/execute`, { force: true });
+    while ((await operate("GET", `/tombstones/${id}`)).status !== "completed") await setTimeout(100);
+  }
+  const erasing = milliseconds(erase).finally(() => {
+    isDone = true;
+  });
+  for (; !isDone; await setTimeout(10))
+    longest = Math.max(longest, (await sendOnce(server.port, [singleWrite(other)], 1)).p50);
+  const time = await erasing;
+  const detail = `${figure(longest / 1000)} s of ${figure(time / 1000)} s`;
+  report(`${store}: longest wait of a write ÷ time of one erasure among them`, longest / time, undefined, detail);
+}
+
 export async function scale({ shop }) {
   for (const store of ["SQLite", "Redis"]) {
-    for (const measure of [replays, memory]) {
+    for (const measures of [[replays], [memory, erasure]]) {
       const redis = store === "Redis" ? await startRedis() : undefined;
-      const server = await startJ17(shop, redis?.flags);
-      await measure(store, server);
+      const server = await startJ17(shop, redis?.flags, { J17_NODE_SECRET: SECRET });
+      for (const measure of measures) await measure(store, server);
       await server.stop();
       await redis?.stop();
     }
