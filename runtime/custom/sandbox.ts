@@ -8,9 +8,12 @@ import type { WasmStep } from "../contract.js";
 import type { Fold } from "../engine/host.js";
 import { ApiError } from "../errors.js";
 import { failure, timedOut } from "./failures.js";
-import { type Answer, CALL, CELLS, EVENT, JOB, type Job, LIMIT, type Setup, type Work } from "./jobs.js";
+import { type Answer, CALL, CELLS, EVENT, JOB, type Job, LIMIT, type Setup, THREAD_ID, type Work } from "./jobs.js";
+import { processorMs } from "./thread-time.js";
 
 const WATCH_MS = 10;
+/** A busy machine may leave the thread without a processor for far longer than a call takes. So much of that is forgiven. */
+const MAX_STALL_MS = 2000;
 const IDLE_MS = 30_000;
 const MAX_WAITING = 5000;
 const RESOURCE_LIMITS = { maxOldGenerationSizeMb: 512, stackSizeMb: 2 };
@@ -26,8 +29,8 @@ interface Pending {
 interface Thread {
   readonly worker: Worker;
   readonly progress: Int32Array;
-  /** The call that it was last seen in, and since when. */
-  seen: { readonly call: number; readonly since: number };
+  /** The call that it was last seen in, since when, and its processor time then. */
+  seen: { readonly call: number; readonly since: number; readonly usedMs: number };
 }
 
 export class Sandbox {
@@ -65,7 +68,7 @@ export class Sandbox {
     const setup: Setup = { module: this.#module, progress: new Int32Array(new SharedArrayBuffer(4 * CELLS)) };
     const script = createRequire(import.meta.url).resolve("#wasm-worker");
     const worker = new Worker(script, { workerData: setup, execArgv: [], env: {}, resourceLimits: RESOURCE_LIMITS });
-    const thread = { worker, progress: setup.progress, seen: { call: 0, since: 0 } };
+    const thread = { worker, progress: setup.progress, seen: { call: 0, since: 0, usedMs: 0 } };
     worker.on("message", (answer: Answer) => this.#settle(answer));
     worker.on("error", (error: Error & { code?: string }) => {
       if (thread !== this.#thread) return;
@@ -96,8 +99,11 @@ export class Sandbox {
       return;
     }
     const [call, limit] = [Atomics.load(thread.progress, CALL), Atomics.load(thread.progress, LIMIT)];
-    if (call !== thread.seen.call || limit === 0) thread.seen = { call, since: now };
-    else if (now - thread.seen.since >= limit) this.#replace(thread, (step) => timedOut(step, limit));
+    const usedMs = processorMs(Atomics.load(thread.progress, THREAD_ID));
+    if (call !== thread.seen.call || limit === 0) thread.seen = { call, since: now, usedMs };
+    const overMs = now - thread.seen.since - limit;
+    const hasStalled = usedMs - thread.seen.usedMs < limit && overMs < MAX_STALL_MS;
+    if (limit > 0 && overMs >= 0 && !hasStalled) this.#replace(thread, (step) => timedOut(step, limit));
   }
 
   #rest(): void {

@@ -5,9 +5,10 @@ import { applyHandler, checkGuards } from "../engine/apply.js";
 import { aggregateOf } from "../engine/ids.js";
 import { ApiError } from "../errors.js";
 import { evaluateModule } from "../module-loader.js";
-import { type Answer, CALL, EVENT, JOB, type Job, LIMIT, type Setup } from "./jobs.js";
+import { type Answer, CALL, EVENT, JOB, type Job, LIMIT, type Setup, THREAD_ID } from "./jobs.js";
 import { linksIn } from "./links.js";
 import { evolveWith } from "./protocol.js";
+import { ownThreadId } from "./thread-time.js";
 import { type WasmCall, wasmCaller } from "./wasm-call.js";
 
 const REPLAY_ALLOWANCE = 10;
@@ -15,6 +16,7 @@ const REPLAY_ALLOWANCE = 10;
 const { module: text, progress } = workerData as Setup;
 const module = evaluateModule(text);
 let allowance = 1;
+Atomics.store(progress, THREAD_ID, ownThreadId());
 
 const callWasm = wasmCaller(
   new Map(linksIn(text).map(({ reference, base64 }) => [reference, base64])),

@@ -1,10 +1,11 @@
 import { randomUUID } from "node:crypto";
 import { readFileSync, writeFileSync } from "node:fs";
 import { join } from "node:path";
+import { setTimeout as sleep } from "node:timers/promises";
 import { describe, expect, test } from "vitest";
 import wabt from "wabt";
 import { compile, createCompiler } from "../../compiler/index.js";
-import { j17 } from "../harness/cli.js";
+import { j17, serveProcess } from "../harness/cli.js";
 import { closed, compiled, specOf, thingSpec, typeErrors } from "../harness/compiled.js";
 import { codesOf, diagnosed } from "../harness/diagnosed.js";
 import { projectRoot, scratch } from "../harness/scratch.js";
@@ -297,6 +298,27 @@ describe("a module that misbehaves", async () => {
     expect([first.status, (await other.write("/thing/global/fine", {})).status]).toEqual([201, 201]);
     expect((await looping).body.details.reason).toBe("timeout");
   });
+});
+
+test.runIf(process.platform === "linux")("time without a processor does not count against a call", async () => {
+  const counting = wat({
+    more: "(global $left (mut i32) (i32.const 50000000))",
+    body: "(loop $on (global.set $left (i32.sub (global.get $left) (i32.const 1))) (br_if $on (global.get $left)))",
+    output: '{"state":{}}',
+  });
+  const handler = { wasm: { blob_name: "counting", timeout_ms: 1000 } };
+  const folder = scratch(await withBlobs(thingSpec({ counted: { schema: object, handler } }), { counting }));
+  const server = await serveProcess([folder, "--data", scratch()]);
+  await server.write("/thing/global/counted", {});
+  const writing = server.batch("/thing/global", Array(30).fill({ type: "counted" }));
+  for (let pauses = 0; pauses < 2; pauses++) {
+    await sleep(150);
+    server.child.kill("SIGSTOP");
+    await sleep(1100);
+    server.child.kill("SIGCONT");
+  }
+  expect((await writing).body).toMatchObject({ ok: true, count: 30 });
+  await server.stop();
 });
 
 test("state_schema types the client, and the reducers say what they leave out", () => {
