@@ -159,7 +159,7 @@ describe.runIf(hasPodman)("with Podman", () => {
   });
 
   test("a container ends even if its server is killed", async () => {
-    const folder = scratch(await compiled(specWith({ hung: binary("program", { timeout_ms: 4000 }) })));
+    const folder = scratch(await compiled(specWith({ hung: binary("program", { timeout_ms: 8000 }) })));
     const server = await serveProcess([folder, "--data", scratch()], podman.variables);
     server.write("/job/global/hung", {}).catch(() => {});
     await isRunning();
