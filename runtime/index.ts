@@ -1,8 +1,3 @@
 export type { ContainerOptions } from "./containers/engine.js";
-export {
-  createRuntime,
-  type LoadedEnvironment,
-  type LoadOptions,
-  type Runtime,
-  type RuntimeOptions,
-} from "./runtime.js";
+export type { LoadedEnvironment, LoadOptions, Runtime, RuntimeOptions } from "./public-types.js";
+export { createRuntime } from "./runtime.js";

@@ -1,19 +1,18 @@
 import { resolve } from "node:path";
-import type { Hono } from "hono";
 import { anchorAllThatAreDue } from "./audit/automatic.js";
 import { ledgerCopyFeature } from "./backups/ledger-copies.js";
 import { sweepRestores } from "./backups/unfinished.js";
 import { startChores } from "./chores.js";
-import { type ContainerOptions, imageFeature, lazyEngine } from "./containers/engine.js";
-import { type Compiler, MODULE_FILE } from "./contract.js";
-import { ApiKeys, type Scope } from "./control/api-keys.js";
+import { imageFeature, lazyEngine } from "./containers/engine.js";
+import { MODULE_FILE } from "./contract.js";
+import { ApiKeys } from "./control/api-keys.js";
 import { deploy } from "./control/deploy.js";
 import { Instances } from "./control/instances.js";
 import { Registry } from "./control/registry.js";
 import { Tokens } from "./control/tokens.js";
 import { Usage } from "./control/usage.js";
 import { Users } from "./control/users.js";
-import { ENVIRONMENT_NAMES, type EnvironmentName } from "./engine/environment.js";
+import { ENVIRONMENT_NAMES } from "./engine/environment.js";
 import { DEFAULT_CACHE_BYTES, StateCache } from "./engine/state-cache.js";
 import { erasureFeature } from "./erasure/executor.js";
 import { ApiError, SetupError } from "./errors.js";
@@ -21,7 +20,7 @@ import { Followers } from "./feed/followers.js";
 import { geoFeature } from "./geo/feature.js";
 import { createApp } from "./http/app.js";
 import { LiveStreams } from "./http/live.js";
-import { DEFAULT_RATE_LIMITS, RateLimiter, type RateLimits } from "./http/rate-limit.js";
+import { DEFAULT_RATE_LIMITS, RateLimiter } from "./http/rate-limit.js";
 import { listenerFeature } from "./listeners/dispatcher.js";
 import { type Egress, systemResolver } from "./listeners/post.js";
 import { createLogger, type Logger } from "./log.js";
@@ -30,80 +29,12 @@ import { Activity } from "./monitoring/activity.js";
 import { ErrorLog } from "./monitoring/error-log.js";
 import { Metrics } from "./monitoring/metrics.js";
 import { projectionsFeature } from "./projections/feature.js";
+import type { LoadedEnvironment, LoadOptions, Runtime, RuntimeOptions } from "./public-types.js";
 import { sagaFeature } from "./sagas/runner.js";
 import { scheduleCounters } from "./schedules/counters.js";
 import { scheduleFeature } from "./schedules/scheduler.js";
 import type { Services } from "./services.js";
 import type { Store } from "./store/store.js";
-
-export interface RuntimeOptions {
-  /** The folder of the SQLite database. The default is `.j17`. */
-  readonly data?: string | undefined;
-  /** Where backups are kept. The default is `backups` in the data folder. Nodes that share a Redis should share it. */
-  readonly backupDir?: string | undefined;
-  /** The URL of a Redis to use in place of SQLite. Any number of runtimes may share it. */
-  readonly redis?: string | undefined;
-  /** What every Redis key starts with. The default is `j17`. */
-  readonly redisPrefix?: string | undefined;
-  /** How many Redis replicas must have a write before it is acknowledged. The default is none. */
-  readonly waitReplicas?: number | undefined;
-  /** Requests per minute. The default is 500 for a key and 2,000 for an address. */
-  readonly rateLimit?: RateLimits | "off" | undefined;
-  /** With it, `shop.<domain>` and `shop-staging.<domain>` pick the instance and the environment. */
-  readonly domain?: string | undefined;
-  /** How many proxies stand in front. Without any, `X-Forwarded-For` is ignored. */
-  readonly trustProxy?: number | undefined;
-  /** Roughly how much memory cached states may take. The default is 128 MiB. */
-  readonly cacheBytes?: number | undefined;
-  /** From `createCompiler` in `j17/compiler`. Without it, there are no deploys over HTTP, and no check for breaking changes. */
-  readonly compiler?: Compiler | undefined;
-  /** Becomes the first platform admin, if there is none. */
-  readonly admin?: { readonly email: string; readonly password: string } | undefined;
-  /** Signs admins' tokens. Without it, a secret is made and stored. */
-  readonly jwtSecret?: string | undefined;
-  /** Lets listeners and offsite backups reach loopback and private addresses. */
-  readonly allowPrivateWebhooks?: boolean | undefined;
-  /** Without it, a spec that has containers is refused. */
-  readonly containers?: ContainerOptions | undefined;
-  /** Turns on the routes under `/_internal`. */
-  readonly nodeSecret?: string | undefined;
-  /** A bearer token that opens `/_metrics`, and nothing else. */
-  readonly metricsToken?: string | undefined;
-  /** The default writes JSON lines to stderr. */
-  readonly log?: Logger | undefined;
-}
-
-export interface LoadOptions {
-  /** The output folder of `j17 spec compile`, or the files that `compile` gave. It is deployed unless it was the last one loaded. */
-  readonly compiled?: string | ReadonlyMap<string, string> | undefined;
-  /** Outside prod: deploy it even if it has breaking changes, or cannot replay the stored events. */
-  readonly force?: boolean | undefined;
-  /** The default is `default`. */
-  readonly instance?: string | undefined;
-  /** The default is `prod`. */
-  readonly environment?: EnvironmentName | undefined;
-  /** A write key for the environment. It replaces the one that was given last time. */
-  readonly apiKey?: string | undefined;
-}
-
-export interface LoadedEnvironment {
-  readonly instanceId: string;
-  readonly environment: EnvironmentName;
-  hasKeys(): Promise<boolean>;
-  /** Makes a key. Only its hash is stored, so this is the one time that it is seen. */
-  createKey(options?: { readonly name?: string; readonly scope?: Scope }): Promise<string>;
-}
-
-export interface Runtime {
-  /** Serve its `fetch`, or mount it with `route` in your own Hono app. */
-  readonly app: Hono;
-  /** Sets up an environment, and keeps its data. Those that were set up earlier are served without it. */
-  load(options: LoadOptions): Promise<LoadedEnvironment>;
-  /** Ends live streams and refuses new ones. Call it when shutting down: a server waits for them otherwise. */
-  endLiveStreams(): void;
-  /** Finishes the writes that are under way, and releases the store. Stop taking requests first. */
-  close(): Promise<void>;
-}
 
 const DEFAULT_DATA = ".j17";
 

@@ -2,7 +2,7 @@
 import type { CompiledAggregate, CompiledModule, Event, State } from "../../runtime/contract.js";
 import { applyHandler, checkGuards } from "../../runtime/engine/apply.js";
 import { aggregateOf } from "../../runtime/engine/ids.js";
-import { conflict } from "../../runtime/engine/transaction.js";
+import { conflict } from "../../runtime/engine/transact.js";
 import {
   type Cascade,
   impliedEventFailure,

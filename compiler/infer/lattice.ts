@@ -17,7 +17,7 @@ import {
 } from "./shape.js";
 
 /** Past this many variants, a union of objects becomes one object with optional fields. */
-export const MAX_VARIANTS = 32;
+const MAX_VARIANTS = 32;
 
 export function holds(shape: Shape, value: Scalar): boolean {
   if (typeof value === "string" && shape.string) return true;
@@ -25,7 +25,7 @@ export function holds(shape: Shape, value: Scalar): boolean {
 }
 
 /** Whether everything in `inner` is in `outer`. */
-export function covers(outer: Shape, inner: Shape): boolean {
+function covers(outer: Shape, inner: Shape): boolean {
   if (outer === inner) return true;
   if (inner.absent && !outer.absent) return false;
   if (outer.unknown) return true;

@@ -15,7 +15,7 @@ interface DeadEnd {
 }
 
 /** The first step that leads to nothing declared. Into a free-form object any name is fair, unless it is a near miss. */
-export function findDeadEnd(root: Shape, steps: readonly Step[]): DeadEnd | undefined {
+function findDeadEnd(root: Shape, steps: readonly Step[]): DeadEnd | undefined {
   let parent = root;
   for (const [index, step] of steps.entries()) {
     const next = stepInto(parent, step, false);

@@ -18,7 +18,7 @@ export interface SourceContext {
   isKey(text: string): boolean;
 }
 
-export function checkType(type: string, span: Span, types: readonly string[], reporter: Reporter): string {
+function checkType(type: string, span: Span, types: readonly string[], reporter: Reporter): string {
   if (!types.includes(type))
     reporter.report(
       span,

@@ -42,7 +42,7 @@ export function withResult(facts: Facts, transform: Transform): Facts {
   return bind(facts, transform.result, transform.where ? join(each, nullShape) : ofArray(each));
 }
 
-export const templateShape = ({ transforms, value }: Template, facts: Facts): Shape =>
+const templateShape = ({ transforms, value }: Template, facts: Facts): Shape =>
   valueShape(value, transforms.reduce(withResult, facts), true);
 
 export const rowShape = (projection: Projection, stateOf: StateOf): Shape =>

@@ -8,7 +8,7 @@ export interface Edge extends GraphEdge {
   readonly via: Reference;
 }
 
-export const nodeOf = ({ aggregate, event }: EventReference): string => `${aggregate.text}:${event.text}`;
+const nodeOf = ({ aggregate, event }: EventReference): string => `${aggregate.text}:${event.text}`;
 
 function describeDelay(ms: number): string {
   const [unit, size] = Object.entries({ d: 86_400_000, h: 3_600_000, m: 60_000, s: 1000 }).find(

@@ -2,7 +2,7 @@
 import { randomUUID } from "node:crypto";
 import type { Environment } from "../engine/environment.js";
 import { SNAPSHOTS, saveSnapshot, versionOfSnapshot } from "../engine/snapshots.js";
-import { transact } from "../engine/transaction.js";
+import { transact } from "../engine/transact.js";
 import { ApiError } from "../errors.js";
 import { allRecords, idPages, withPrefix } from "../store/records.js";
 import { type RecordChange, type Space, type StoredRecord, splitStream } from "../store/store.js";

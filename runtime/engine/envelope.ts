@@ -4,7 +4,7 @@ import { ApiError, quote } from "../errors.js";
 import { aggregateOf, isActorId } from "./ids.js";
 import { withTimeLimit } from "./time-limit.js";
 
-export const MAX_BATCH_EVENTS = 1000;
+const MAX_BATCH_EVENTS = 1000;
 
 /** Every event of a batch stores the metadata again. */
 const MAX_REPEATED_METADATA = 8 * 1024 * 1024;
@@ -100,7 +100,7 @@ function readBatch(events: unknown): NewEvent[] {
   });
 }
 
-export function definitionOf(module: CompiledModule, type: string, { type: name, index }: NewEvent): CompiledEvent {
+function definitionOf(module: CompiledModule, type: string, { type: name, index }: NewEvent): CompiledEvent {
   const definition = aggregateOf(module, type).events.get(name);
   if (definition) return definition;
   const extras = { event_index: index };

@@ -4,7 +4,8 @@ import { sha256 } from "./chain.js";
 import { type Envelope, readEnvelope } from "./envelope.js";
 import type { Environment } from "./environment.js";
 import { normaliseId } from "./ids.js";
-import { conflict, type Transaction, transact } from "./transaction.js";
+import { conflict, transact } from "./transact.js";
+import type { Transaction } from "./transaction.js";
 
 const IDEMPOTENCY_TTL_MS = 24 * 60 * 60 * 1000;
 

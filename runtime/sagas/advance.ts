@@ -1,7 +1,8 @@
 /** Takes a saga one move further. A move's event and the saga's progress share a commit. */
 import type { CompiledSaga, CompiledStep, Emission, SagaInput } from "../contract.js";
 import { type Environment, nowIn } from "../engine/environment.js";
-import { type Transaction, transact } from "../engine/transaction.js";
+import { transact } from "../engine/transact.js";
+import type { Transaction } from "../engine/transaction.js";
 import { appendWithImplications } from "../implications/append.js";
 import { type Planned, planEmission, resolveId } from "../implications/cascade.js";
 import {

@@ -2,7 +2,7 @@
 
 import type { Feature } from "../control/registry.js";
 import { type Environment, nowIn } from "../engine/environment.js";
-import { transact } from "../engine/transaction.js";
+import { transact } from "../engine/transact.js";
 import { ApiError } from "../errors.js";
 import { eventTypeOf } from "../feed/filter.js";
 import type { Follower } from "../feed/follower.js";

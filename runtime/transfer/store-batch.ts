@@ -2,7 +2,8 @@
 import { chainHash, link } from "../engine/chain.js";
 import type { Environment } from "../engine/environment.js";
 import { aggregateOf } from "../engine/ids.js";
-import { conflict, type Opened, type Transaction, transact } from "../engine/transaction.js";
+import { conflict, transact } from "../engine/transact.js";
+import type { Opened, Transaction } from "../engine/transaction.js";
 import { ApiError } from "../errors.js";
 import { markImported } from "../feed/imported.js";
 import { compareIds, type Head, type RecordChange, type Space, type StoredEvent, splitStream } from "../store/store.js";

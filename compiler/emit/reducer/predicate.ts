@@ -27,7 +27,7 @@ function read(value: Value, frame: Frame): Term {
 }
 
 /** The elements that a predicate sees in a value. */
-export function itemsIn(term: Term, frame: Frame): Term {
+function itemsIn(term: Term, frame: Frame): Term {
   if (is(term.shape, "array") && !term.code.text.startsWith("[")) return known(term, "array", frame);
   const shape = ofArray(elementOf(term.shape));
   const element =

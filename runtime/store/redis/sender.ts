@@ -3,10 +3,10 @@ import { setTimeout } from "node:timers/promises";
 import type { Redis } from "ioredis";
 import { ApiError } from "../../errors.js";
 import type { Commit } from "../store.js";
+import { BEFORE_WRITING, commitGroup } from "./commit-script.js";
 import { encodeGroup } from "./encoding.js";
 import type { SpaceKeys } from "./keys.js";
 import { isReply, type Link, unavailable } from "./link.js";
-import { BEFORE_WRITING, commitGroup } from "./scripts.js";
 
 /** How long a group that got no answer is sent again, before its outcome is called unknown. */
 const SETTLE_MS = 3000;
