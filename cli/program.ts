@@ -53,13 +53,25 @@ function createProgram(): Command {
   return program;
 }
 
+/** `j17 compile` is a natural guess, and the closest name at the top level is no help with it. */
+function refuseWithoutGroup({ commands }: Command, name: string | undefined): void {
+  const isNamed = (command: Command): boolean => command.name() === name;
+  const meant = commands
+    .filter((group) => group.commands.some(isNamed))
+    .map((group) => `"j17 ${group.name()} ${name}"`);
+  if (meant.length > 0 && !commands.some(isNamed))
+    throw new Failure(`There is no command "${name}". Did you mean ${meant.join(" or ")}?`, 2);
+}
+
 export async function main(args: readonly string[]): Promise<void> {
   // A reader such as `head` may leave early.
   process.stdout.on("error", (error: NodeJS.ErrnoException) => {
     if (error.code !== "EPIPE") throw error;
   });
   try {
-    await createProgram().parseAsync(args, { from: "user" });
+    const program = createProgram();
+    refuseWithoutGroup(program, args[0]);
+    await program.parseAsync(args, { from: "user" });
   } catch (error) {
     if (error instanceof CommanderError) process.exitCode = error.exitCode === 0 ? 0 : 2;
     else if (error instanceof Failure || (error instanceof Error && error.name === "SetupError")) {

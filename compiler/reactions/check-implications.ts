@@ -32,10 +32,10 @@ function lowerPipeline(node: Node, label: string, { reporter }: Scope): Pick<Pip
 function lowerImplication(node: Node, label: string, scope: Scope): Reaction | undefined {
   const forms = FORMS.filter((key) => key !== "pipeline" || !scope.inPipeline);
   const what = scope.inPipeline ? "a pipeline's step" : "an implication";
-  const members = Members.read(scope.reporter, node, what, ["condition", "description", ...forms]);
+  const members = Members.read(scope.reporter, node, what, ["condition", "when", "description", ...forms]);
   if (!members) return undefined;
   members.text("description");
-  const condition = lowerPredicate(members.get("condition"), scope);
+  const condition = lowerPredicate(members.oneOf(["condition", "when"], false)?.node, scope);
 
   const form = members.oneOf(forms);
   if (form?.key === "pipeline") return { label, condition, ...lowerPipeline(form.node, label, scope) };

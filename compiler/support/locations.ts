@@ -11,8 +11,9 @@ class BadLocation {
   readonly violation: Violation;
 
   constructor(path: string, expected: string, value: unknown) {
+    const given = value ?? null;
     const received =
-      typeof value === "number" || value === null ? value : Array.isArray(value) ? "array" : typeof value;
+      typeof given === "number" || given === null ? given : Array.isArray(given) ? "array" : typeof given;
     const [message, field] = [`${path} must be ${expected}`, path.replace(/^data\.?/, "")];
     this.violation = { path, message, field, constraint: "geo", expected, received };
   }

@@ -34,7 +34,7 @@ export function normaliseId(module: CompiledModule, type: string, id: string): s
   const others = idPattern
     ? `or a match of the type's id_pattern, ${idPattern.source}`
     : 'or, for a natural key such as a SKU, a match of an "id_pattern" that you give the type';
-  const forms = `a UUID (v4, v5 or v7), a UUID with a tag such as ":2026", a humane code of 9 letters and digits, a singleton (${singletons}), ${others}`;
+  const forms = `a UUID (v4, v5 or v7), a UUID with a tag of up to 10 lower-case letters and digits (":2026"), a humane code of 9 letters and digits, a singleton (${singletons}), ${others}`;
   throw new ApiError("invalid_id", `${quote(id)} is no aggregate id. An id is ${forms}`);
 }
 

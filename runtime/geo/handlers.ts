@@ -21,7 +21,8 @@ function queryNumber(context: Context, name: string, least: number, most: number
   const text = context.req.query(name);
   const value = /^[-+]?(\d+(\.\d*)?|\.\d+)(e[-+]?\d+)?$/i.test(text ?? "") ? Number(text) : Number.NaN;
   if (value >= least && value <= most) return value;
-  throw new ApiError("invalid_request", `'${name}' must be ${meaning}, not ${quote(text)}`, { path: name });
+  const fault = text === undefined ? `is required: ${meaning}` : `must be ${meaning}, not ${quote(text)}`;
+  throw new ApiError("invalid_request", `'${name}' ${fault}`, { path: name });
 }
 
 async function recentPlaces({ space }: Environment, type: string, geo: CompiledGeo): Promise<Map<string, Place>> {

@@ -54,7 +54,9 @@ export interface Aggregates {
 /** An id may be given as an aggregate's key, or as an object that has one. */
 export function resolveId(module: CompiledModule, type: string, given: unknown): string {
   const text = isJsonObject(given) ? given.id : given;
-  if (typeof text !== "string") throw new ApiError("invalid_id", `${quote(text ?? null)} is no aggregate id`);
+  if (text === undefined || text === null) throw new ApiError("invalid_id", `The id of the ${type} is missing or null`);
+  if (typeof text !== "string")
+    throw new ApiError("invalid_id", `The id of the ${type} must be a string, not ${quote(text)}`);
   const colon = text.indexOf(":");
   return normaliseId(
     module,

@@ -84,3 +84,10 @@ test.each([
   expect([result.status, result.stderr]).toEqual([status, expect.stringMatching(message)]);
   expect(result.stderr).not.toMatch(/^\s+at /m);
 });
+
+test("a command without its group names the groups that have it", async () => {
+  expect(await j17(["validate", "spec.json"])).toMatchObject({
+    status: 2,
+    stderr: expect.stringContaining('Did you mean "j17 spec validate" or "j17 events validate"?'),
+  });
+});

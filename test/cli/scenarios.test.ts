@@ -6,7 +6,7 @@ import { loadScenarios, startTestServer } from "../../cli/testing/index.js";
 import { startSandbox } from "../../cli/testing/sandbox.js";
 import { createClient } from "../../generated/task-board/index.js";
 import { j17, launch } from "../harness/cli.js";
-import { compiled, thingSpec } from "../harness/compiled.js";
+import { compiled, shopSpec, thingSpec } from "../harness/compiled.js";
 import { projectRoot, scratch } from "../harness/scratch.js";
 import { ACTOR, callerOf, KEY, startServer } from "../harness/server.js";
 
@@ -272,6 +272,14 @@ test("--env makes new ids in each run, and leaves fixed ones alone", async () =>
     });
   expect((await server.get("/thing")).body.data).toHaveLength(2);
   expect(await run(`${KEY}0`)).toMatchObject({ status: 1, stderr: expect.stringContaining("Invalid API key") });
+});
+
+test("the shop's scenarios pass on a server, where no step waits for a saga", async () => {
+  const server = await startServer(shopSpec);
+  const env = { J17_URL: server.url, J17_API_KEY: KEY };
+  const { status, stdout } = await j17(["test", "examples/shop", "--env", "test"], { cwd: projectRoot, env });
+  expect(stdout).toContain("- a cart whose stock was given back is not billed (skipped");
+  expect(status).toBe(0);
 });
 
 test("--env never writes to prod", async () => {

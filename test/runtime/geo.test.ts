@@ -159,6 +159,12 @@ describe("one server", async () => {
     });
   });
 
+  test("what is left out is reported as missing", async () => {
+    const { body } = await server.write("/store/s8/moved", { at: { latitude: 0, longitude: 0 } });
+    expect(body.details).toMatchObject({ field: "at.lat", received: null });
+    expect((await search(server, "nearby", { lat: 0, lng: 0 })).error).toMatch(/^'radius' is required: a distance/);
+  });
+
   test.each([
     [{ lng: 0, radius: 1 }, "lat"],
     [{ lat: 0, lng: 181, radius: 1 }, "lng"],

@@ -55,6 +55,7 @@ const files = await compiled(
         counted: event([
           { condition: { not: { exists: "@.n" } }, ...emit("log", "dashboard", "noted", { first: "$.id" }) },
         ]),
+        asked: event([{ when: { exists: "$.data.loud" }, ...emit("log", "$.id", "noted") }]),
         hot: event([emit("log", "global", "noted")]),
         passed: event([emit("log", "$.id", "strict", "$.data")]),
         blocked: event([emit("node", "$.key", "guarded")]),
@@ -103,7 +104,19 @@ describe.each(stores)("implications, on $name", ({ fresh }) => {
     ]);
   });
 
+  test('"when" is a condition too', async () => {
+    const implied = async (data) => (await server.write(`/node/${randomUUID()}/asked`, data)).body.implied_count;
+    expect([await implied({ loud: true }), await implied({})]).toEqual([1, undefined]);
+  });
+
   test.each([
+    [
+      "an id that is missing",
+      "fanned",
+      { to: [{}] },
+      { error: expect.stringMatching(/id of the node is missing or null/) },
+    ],
+    ["an id that is a number", "fanned", { to: [7] }, { error: expect.stringMatching(/must be a string, not 7/) }],
     ["data that does not fit", "passed", { a: "x" }, { path: "data.a", details: { cause: "validation_failed" } }],
     ["a guard", "blocked", {}, { details: { cause: "shut" } }],
     ["a bad id", "fanned", { to: [{ id: "global" }, "nope"] }, { details: { cause: "invalid_id" } }],
