@@ -29,8 +29,6 @@ const SHORT_STREAM = 200;
 export class LiveAggregate {
   readonly space: Space;
   readonly stream: string;
-  /** How the JSON of each of its events starts, up to the type. */
-  readonly bodyStart: string;
   /** Undefined when it has to be loaded. */
   state: State | undefined;
   head: Head = EMPTY_HEAD;
@@ -50,7 +48,6 @@ export class LiveAggregate {
   constructor(space: Space, stream: string) {
     this.space = space;
     this.stream = stream;
-    this.bodyStart = `{"key":${JSON.stringify(stream)},"type":`;
   }
 
   /** A bound on the size of the state's JSON, short of what handlers add to events. */

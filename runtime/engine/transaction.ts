@@ -8,6 +8,7 @@ import { applyHandler, checkGuards } from "./apply.js";
 import { link, nextTime } from "./chain.js";
 import type { NewEvent, NewMetadata } from "./envelope.js";
 import { type Environment, nowIn } from "./environment.js";
+import { EventMaker } from "./event-maker.js";
 import type { Fold, Occasion, Recall } from "./host.js";
 import { aggregateOf } from "./ids.js";
 import type { LiveAggregate } from "./live-aggregate.js";
@@ -25,12 +26,6 @@ export interface Opened extends Append {
   ahead: (Fold & { readonly count: number }) | undefined;
 }
 
-interface Stamped {
-  readonly given: NewMetadata;
-  readonly metadata: Event["metadata"];
-  readonly json: string;
-}
-
 export class Transaction {
   readonly opened: Opened[] = [];
   readonly records: RecordChange[] = [];
@@ -44,7 +39,7 @@ export class Transaction {
   readonly afterConflict: (() => Promise<void>)[] = [];
   readonly #held: Map<string, Held>;
   readonly #byStream = new Map<string, Opened>();
-  #stamped: Stamped | undefined;
+  readonly #events = new EventMaker();
 
   suspension: Suspension | undefined;
 
@@ -104,31 +99,16 @@ export class Transaction {
 
   /** The event as `append` will store it. */
   eventOf({ stream, live }: Opened, { type, data }: NewEvent, metadata: NewMetadata): Event {
-    return { key: stream, type, data, metadata: this.#stamp(metadata, nextTime(live.head, this.now)).metadata };
-  }
-
-  /** The events of a batch share their metadata, and so it is stamped and serialised once. */
-  #stamp(given: NewMetadata, time: number): Stamped {
-    const timestamp = Math.floor(time / 1000);
-    if (this.#stamped?.given === given && this.#stamped.metadata.timestamp === timestamp) return this.#stamped;
-    // A spread that adds a key takes a slow path in V8.
-    const metadata = Object.keys(given).length === 1 ? { actor: given.actor, timestamp } : { ...given, timestamp };
-    this.#stamped = { given, metadata, json: JSON.stringify(metadata) };
-    return this.#stamped;
+    return this.#events.make(stream, type, data, metadata, nextTime(live.head, this.now));
   }
 
   /** Runs the event's guards and its handler, and gives its stream id. */
-  append(opened: Opened, { type, data, index }: NewEvent, given: NewMetadata): string {
+  append(opened: Opened, { type, data, index }: NewEvent, metadata: NewMetadata): string {
     const { live, aggregate, stream } = opened;
     const time = nextTime(live.head, this.now);
-    const { metadata, json } = this.#stamp(given, time);
-    const event = { key: stream, type, data, metadata };
+    const event = this.#events.make(stream, type, data, metadata, time);
     if (!opened.ahead) checkGuards(aggregate, live.state ?? {}, event, index);
-    const stored = link(
-      live.head,
-      `${live.bodyStart}${JSON.stringify(type)},"data":${JSON.stringify(data ?? null)},"metadata":${json}}`,
-      time,
-    );
+    const stored = link(live.head, this.#events.serialise(event), time);
     this.appendStored(opened, event, stored, index);
     return stored.id;
   }

@@ -19,7 +19,7 @@ local function text() at = at + 1 return ARGV[at] end
 local function number() at = at + 1 return tonumber(ARGV[at]) end
 local function key() at = at + 1 return KEYS[tonumber(ARGV[at])] end
 
-local sequence, channel, sender_id, commits = number(), text(), text(), number()
+local sequence, channel, sender_id, prefix_length, commits = number(), text(), text(), number(), number()
 local last = redis.call("GET", sender)
 if last then
   local last_sequence, answer = string.match(last, "^(%d+) (.*)$")
@@ -56,13 +56,17 @@ end
 
 local function decide()
   local own_appends, own_changes, checked, holds = {}, {}, {}, true
-  for i = 1, number() do
-    local stream, name, expect, count = key(), text(), text(), number()
+  local append_count, change_count = string.match(text(), "^(%d+) (%d+)$")
+  for i = 1, tonumber(append_count) do
+    local stream_number, index_number, count, expect = string.match(text(), "^(%d+) (%d+) (%S+) (.*)$")
+    local stream = KEYS[tonumber(stream_number)]
+    local name = string.sub(stream, prefix_length + 1)
+    count = tonumber(count)
     local append = {
       stream = stream, name = name, count = math.abs(count), rewrites = count < 0,
       length = tonumber(string.match(expect, "^%d+")) or 0,
-      -- A new stream enters the index of its type.
-      index = expect == "" and key(),
+      -- Only a new stream has one, and enters it.
+      index = KEYS[tonumber(index_number)],
       first = at + 1,
     }
     at = at + 3 * append.count
@@ -71,7 +75,7 @@ local function decide()
     if append.index then check_index(append.index) end
     own_appends[i] = append
   end
-  for i = 1, number() do
+  for i = 1, tonumber(change_count) do
     local change = { record = key(), index = key(), name = text() }
     local condition, expect = text(), text()
     change.action, change.value, change.ttl = text(), text(), text()

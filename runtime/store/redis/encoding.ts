@@ -30,15 +30,22 @@ export function encodeGroup(
     return number;
   }
 
-  const args: (string | number)[] = [sequence, space.channel, sender, commits.length];
+  const args: (string | number)[] = [
+    sequence,
+    space.channel,
+    sender,
+    Buffer.byteLength(space.stream("")),
+    commits.length,
+  ];
   for (const { appends, records } of commits) {
-    args.push(appends.length);
+    // Each argument costs about a microsecond on either side, so what is short and has no space in it shares one.
+    args.push(`${appends.length} ${records.length}`);
     for (const { stream, expect, events, rewrites } of appends) {
-      args.push(keys.push(space.stream(stream)), stream, encodeHead(expect), rewrites ? -events.length : events.length);
-      if (expect.length === 0) args.push(numberOf(space.ids(splitStream(stream)[0])));
+      const index = expect.length === 0 ? numberOf(space.ids(splitStream(stream)[0])) : 0;
+      const count = rewrites ? -events.length : events.length;
+      args.push(`${keys.push(space.stream(stream))} ${index} ${count} ${encodeHead(expect)}`);
       for (const { id, hash, body } of events) args.push(id, hash, body);
     }
-    args.push(records.length);
     for (const { collection, key, expect, value, ttlMs, add, most } of records) {
       args.push(numberOf(space.record(collection, key)), numberOf(space.recordIndex(collection)), key);
       args.push(expect === undefined ? "any" : expect === null ? "absent" : "equal", expect ?? "");

@@ -1,0 +1,33 @@
+import type { Event } from "../contract.js";
+import type { NewMetadata } from "./envelope.js";
+
+/** Makes a transaction's events and their JSON. Those of a batch share key and metadata, which are then serialised once. */
+export class EventMaker {
+  #given: NewMetadata | undefined;
+  #stamped: Event["metadata"] | undefined;
+  #last: Event | undefined;
+  /** The JSON before the last event's type, and after its data. */
+  #frame: readonly [string, string] | undefined;
+
+  make(key: string, type: string, data: unknown, given: NewMetadata, time: number): Event {
+    const timestamp = Math.floor(time / 1000);
+    if (this.#given !== given || this.#stamped?.timestamp !== timestamp) {
+      this.#given = given;
+      // A spread that adds a key takes a slow path in V8.
+      this.#stamped = Object.keys(given).length === 1 ? { actor: given.actor, timestamp } : { ...given, timestamp };
+    }
+    return { key, type, data, metadata: this.#stamped };
+  }
+
+  /** The same text as `JSON.stringify` gives. */
+  serialise(event: Event): string {
+    const { key, type, data, metadata } = event;
+    if (this.#last?.metadata !== metadata || this.#last.key !== key || data === undefined) {
+      this.#last = event;
+      this.#frame = undefined;
+      return JSON.stringify(event);
+    }
+    this.#frame ??= [`{"key":${JSON.stringify(key)},"type":`, `,"metadata":${JSON.stringify(metadata)}}`];
+    return `${this.#frame[0]}${JSON.stringify(type)},"data":${JSON.stringify(data)}${this.#frame[1]}`;
+  }
+}
