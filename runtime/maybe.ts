@@ -1,4 +1,4 @@
-/** A result that is often ready at once. Not awaiting it lets a read from memory be answered in one go. */
+/** A result that is often ready at once. Not awaiting it spares a read from memory a promise at each step. */
 export type Maybe<Value> = Value | Promise<Value>;
 
 export function andThen<Value, Result>(value: Maybe<Value>, next: (value: Value) => Maybe<Result>): Maybe<Result> {

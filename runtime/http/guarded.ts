@@ -1,4 +1,5 @@
 /** What surrounds every route that takes an API key. */
+import { setImmediate } from "node:timers/promises";
 import type { Context } from "hono";
 import type { Scope } from "../control/api-keys.js";
 import type { Environment } from "../engine/environment.js";
@@ -35,7 +36,20 @@ export function withNewestSpec(
   });
 }
 
-/** Not middleware: Hono runs a lone handler directly, and a read from memory then needs no promise at all. */
+let endOfTurn: Promise<void> | undefined;
+
+/**
+ * Answers that are ready at once leave together, when all requests that have come in are read. Going back and forth
+ * between the handlers and the network for each one costs more than the read does.
+ */
+function atEndOfTurn(response: Response): Promise<Response> {
+  endOfTurn ??= setImmediate().then(() => {
+    endOfTurn = undefined;
+  });
+  return endOfTurn.then(() => response);
+}
+
+/** Not middleware: Hono runs a lone handler directly. */
 export function createGuarded(services: Services): Guarded {
   const { metrics, activity, errors } = services;
   const gate = createGate(services);
@@ -71,7 +85,7 @@ export function createGuarded(services: Services): Guarded {
         });
         if (!(response instanceof Promise)) {
           if (reached) countOk(reached);
-          return response;
+          return atEndOfTurn(response);
         }
         waiting++;
         return response.then(
