@@ -31,6 +31,7 @@ export class Tail {
   /** How far each subscriber to the whole feed has said that it is. */
   readonly #passed = new Map<Wakeup, number>();
   #position = 0;
+  #isFollowing = false;
 
   constructor(space: Space) {
     this.#space = space;
@@ -67,6 +68,8 @@ export class Tail {
 
   /** The events after a position. Those who keep up get them from memory, and then may ask for more at once. */
   async read(after: number, limit: number, limitFromMemory = limit): Promise<Page<FeedEvent>> {
+    // Whatever comes next wakes the reader.
+    if (this.#isFollowing && after === this.#position) return { items: [], more: false };
     const items = this.#recent.after(after, limitFromMemory);
     return items.length > 0 ? { items, more: after + items.length < this.#position } : this.#space.feed(after, limit);
   }
@@ -83,14 +86,15 @@ export class Tail {
     this.#recent.trim(slowest);
   }
 
-  /** False if they do not start where the known feed ends. */
+  /** False unless they lead on from the known end of the feed. A read of the store may have seen some of them first. */
   #take(events: readonly FeedEvent[]): boolean {
     if (events.length === 0) return true;
-    const follows = events[0]?.position === this.#position + 1;
+    const known = this.#position + 1 - (events[0]?.position ?? 0);
+    const follows = known >= 0 && known < events.length;
     if (follows) {
-      this.#recent.add(events, this.#position);
+      this.#recent.add(known === 0 ? events : events.slice(known), this.#position);
+      this.#position += events.length - known;
       this.#trim();
-      this.#position += events.length;
     }
     const everyone = this.#subscribers.get("");
     for (const wakeup of everyone ?? []) wakeup.wake();
@@ -124,13 +128,17 @@ export class Tail {
     });
     while (this.#subscribers.size > 0) {
       try {
-        await ((await this.#catchUp()) ? setTimeout(0) : notice.wait(POLL_MS));
+        const more = await this.#catchUp();
+        this.#isFollowing = true;
+        await (more ? setTimeout(0) : notice.wait(POLL_MS));
       } catch {
         // Subscribers meet the same failure when they read, and report it.
+        this.#isFollowing = false;
         await notice.wait(POLL_MS / 4);
       }
     }
     unwatch();
+    this.#isFollowing = false;
     this.#recent.trim(Infinity);
     this.#running = undefined;
   }

@@ -7,7 +7,7 @@ import { join } from "node:path";
 import { fileURLToPath } from "node:url";
 import { evolveByHand } from "./hand-written.js";
 import { BATCH, batchWrite, ratesOf, seedOrders, singleWrite } from "./http.js";
-import { load } from "./load.js";
+import { load, ROUND_SECONDS } from "./load.js";
 import { figure, interleave, median, milliseconds, ratio, report } from "./measure.js";
 import { scratch, startJ17 } from "./processes.js";
 import { longStream } from "./scale.js";
@@ -47,14 +47,15 @@ export async function emmett({ shop }) {
   // Its default opens a connection for each call. A kept one is several times as fast, and takes one write at a time.
   const connection = sqliteConnection({ fileName });
   const store = getSQLiteEventStore({ fileName, connectionOptions: { singleton: true, connection } });
+  const unconfigured = getSQLiteEventStore({ fileName: join(scratch(), "default.db") });
   const server = await startJ17(shop);
   const ids = await seedOrders(server);
 
   // Emmett only appends here: it is spared validating, loading the state and running the handler.
   let turn = 0;
-  const appending = (events) => async () => {
+  const appending = (store, events) => async () => {
     const [started, first] = [performance.now(), turn];
-    while (performance.now() - started < 2000)
+    while (performance.now() - started < ROUND_SECONDS * 1000)
       await store.appendToStream(`order-${ids[turn++ % ids.length]}`, events.map(stored));
     return ((turn - first) * 1000) / (performance.now() - started);
   };
@@ -64,9 +65,16 @@ export async function emmett({ shop }) {
     ["Single writes on one connection", undefined, [steadyEvent], writes, 1],
     [`Batches of ${BATCH.length}`, { least: 5 }, BATCH, ids.map((id) => batchWrite(id, BATCH)), 64],
   ]) {
-    const contenders = { theirs: appending(events), ours: () => load(server.port, requests, { connections }) };
-    const { ours, theirs } = await interleave(contenders, 5);
-    const detail = `${[ratesOf(ours), theirs].map((rates) => figure(median(rates) * events.length)).join(" and ")} events/s`;
+    const contenders = {
+      theirs: appending(store, events),
+      ours: () => load(server.port, requests, { connections }),
+      byDefault: appending(unconfigured, events),
+    };
+    const { ours, theirs, byDefault } = await interleave(contenders, 9);
+    const [our, their, theirDefault] = [ratesOf(ours), theirs, byDefault].map((rates) =>
+      figure(median(rates) * events.length),
+    );
+    const detail = `${our} and ${their} events/s; with its default options ${theirDefault}`;
     report(`${what} ÷ Emmett`, ratio(ratesOf(ours), theirs), target, detail);
   }
 

@@ -21,7 +21,7 @@ export function describeLoad(results) {
 
 export const BATCH = Array(100).fill(steadyEvent);
 
-const ROUNDS = 7;
+const ROUNDS = 15;
 
 /** Starts 1,000 orders, and gives their ids. */
 export async function seedOrders(server) {

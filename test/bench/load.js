@@ -3,6 +3,9 @@ import { connect } from "node:net";
 
 const MAX_REQUESTS = 2_000_000;
 
+/** Many short rounds see the same spells of a shared machine, where few long ones do not. */
+export const ROUND_SECONDS = 1;
+
 export function httpRequest(path, key, body) {
   const lines = [`${body ? "POST" : "GET"} ${path} HTTP/1.1`, "Host: localhost", `Authorization: Bearer ${key}`];
   if (body) lines.push("Content-Type: application/json", `Content-Length: ${Buffer.byteLength(body)}`);
@@ -13,7 +16,7 @@ export function httpRequest(path, key, body) {
  * Sends the requests round and round to a loopback port, one at a time on each connection, until the time or the
  * count is up. It uses bare sockets, because an HTTP client would take more of the machine than the server does.
  */
-export async function load(port, requests, { connections = 64, seconds = 2, count = MAX_REQUESTS } = {}) {
+export async function load(port, requests, { connections = 64, seconds = ROUND_SECONDS, count = MAX_REQUESTS } = {}) {
   const latencies = [];
   const started = performance.now();
   let sent = 0;

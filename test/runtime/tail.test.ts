@@ -29,6 +29,7 @@ describe.each(stores)("the end of the feed, on $name", ({ fresh }) => {
 
     for (let after = 0; after < 9; after++)
       expect((await tail.read(after, 4)).items).toEqual((await space.feed(after, 4)).items);
+    expect(await tail.read(9, 4)).toEqual({ items: [], more: false });
     expect(readsAfter).toEqual([0, 1, 2]);
     tail.forget();
     await tail.read(8, 4);
@@ -43,4 +44,22 @@ test("an event's type is found whatever its key and type hold", () => {
   for (const key of texts)
     for (const type of texts)
       expect(eventTypeOf({ body: JSON.stringify({ key, type, data: { type: "no" } }) })).toBe(type);
+});
+
+test("a commit that a read of the store has seen a part of is taken from where that ended", async () => {
+  const events = [1, 2, 3].map((position) => ({ position, stream: "a:1", id: `${position}-0`, hash: "", body: "" }));
+  let announce;
+  const tail = new Tail({
+    position: async () => 0,
+    feed: async (after) => ({ items: events.slice(after, 1), more: false }),
+    watch(watcher) {
+      announce = watcher;
+      return () => {};
+    },
+  });
+  const subscription = await tail.subscribe();
+  await subscription.wait(1000);
+  announce(events);
+  expect((await tail.read(0, 9)).items).toEqual(events);
+  subscription.close();
 });
