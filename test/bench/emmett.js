@@ -5,6 +5,7 @@ import { existsSync, mkdirSync, writeFileSync } from "node:fs";
 import { createRequire } from "node:module";
 import { join } from "node:path";
 import { fileURLToPath } from "node:url";
+import Sqlite from "better-sqlite3";
 import { evolveByHand } from "./hand-written.js";
 import { BATCH, batchWrite, ratesOf, seedOrders, singleWrite } from "./http.js";
 import { load, ROUND_SECONDS } from "./load.js";
@@ -34,6 +35,15 @@ function install() {
   return createRequire(manifest)("@event-driven-io/emmett-sqlite");
 }
 
+/** Emmett turns on WAL mode without waiting, which can fail in a race with its first transaction. */
+function newDatabase() {
+  const file = join(scratch(), "emmett.db");
+  const database = new Sqlite(file);
+  database.pragma("journal_mode = WAL");
+  database.close();
+  return file;
+}
+
 const stored = ({ type, data }) => ({ type, data, metadata: { actor, timestamp: Math.floor(Date.now() / 1000) } });
 
 function evolve(state, event) {
@@ -43,11 +53,11 @@ function evolve(state, event) {
 
 export async function emmett({ shop }) {
   const { getSQLiteEventStore, sqliteConnection } = install();
-  const fileName = join(scratch(), "emmett.db");
+  const fileName = newDatabase();
   // Its default opens a connection for each call. A kept one is several times as fast, and takes one write at a time.
   const connection = sqliteConnection({ fileName });
   const store = getSQLiteEventStore({ fileName, connectionOptions: { singleton: true, connection } });
-  const unconfigured = getSQLiteEventStore({ fileName: join(scratch(), "default.db") });
+  const unconfigured = getSQLiteEventStore({ fileName: newDatabase() });
   const server = await startJ17(shop);
   const ids = await seedOrders(server);
 
