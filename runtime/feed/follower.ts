@@ -41,7 +41,7 @@ const LULL_MS = 20;
  * Each look at the feed costs a few reads of the store, so under a steady trickle a follower looks once in `PACE_MS`. It
  * has some looks in hand, so that in calmer times it acts on an event at once.
  */
-const PACE_MS = 25;
+const PACE_MS = 50;
 const LOOKS_IN_HAND = 20;
 
 const MAX_BACKOFF_MS = 30_000;

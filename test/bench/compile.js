@@ -19,7 +19,9 @@ const both = (tops, bottoms) => `${figure(median(tops))} and ${figure(median(bot
 
 /** Copies of the shop's aggregate types, cut off at this many event types. */
 function specWith(eventTypes) {
-  const originals = Object.entries(shopSpec.aggregate_types);
+  // Reactions name other types, which the copies do not have.
+  const withoutReactions = (key, value) => (key === "implications" || key === "sagas" ? undefined : value);
+  const originals = Object.entries(JSON.parse(JSON.stringify(shopSpec.aggregate_types, withoutReactions)));
   const types = {};
   for (let copy = 0, left = eventTypes; left > 0; copy++) {
     const [name, type] = originals[copy % originals.length];

@@ -56,7 +56,7 @@ export async function wasm() {
       times.oneByOne.map((ms) => 10 * ms),
     ),
     undefined,
-    `${figure(median(times.replay))} ms for the replay, in 10 messages to the thread`,
+    `${figure(median(times.replay))} ms for the replay`,
   );
   await server.stop();
 }
