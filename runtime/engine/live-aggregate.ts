@@ -19,6 +19,9 @@ export const viewOf = (state: State, head: Head): View => ({
 /** Fewer bytes of events than this replay faster than a snapshot is worth. */
 const MIN_BYTES_BETWEEN_SNAPSHOTS = 16 * 1024;
 
+/** Until it is measured, a state is taken to have grown by all of its new events, which crowds others out of the cache. */
+const MIN_BYTES_BETWEEN_MEASURES = 1024;
+
 /** In events. */
 const SHORT_STREAM = 200;
 
@@ -44,6 +47,7 @@ export class LiveAggregate {
   #checkpoint: Snapshot | undefined;
   #measuredSize = 0;
   #bytesSinceMeasured = 0;
+  #bytesSinceSnapshot = 0;
 
   constructor(space: Space, stream: string) {
     this.space = space;
@@ -117,11 +121,14 @@ export class LiveAggregate {
    */
   grow(bytes: number, aggregate: CompiledAggregate): RecordChange | undefined {
     this.#bytesSinceMeasured += bytes;
-    if (this.#bytesSinceMeasured < Math.max(this.#measuredSize, MIN_BYTES_BETWEEN_SNAPSHOTS)) return undefined;
+    this.#bytesSinceSnapshot += bytes;
+    if (this.#bytesSinceMeasured < Math.max(this.#measuredSize, MIN_BYTES_BETWEEN_MEASURES)) return undefined;
     const view = viewOf(this.state ?? {}, this.head);
     this.#measuredSize = view.json.length;
     this.#bytesSinceMeasured = 0;
     this.#view = view;
+    if (this.#bytesSinceSnapshot < MIN_BYTES_BETWEEN_SNAPSHOTS) return undefined;
+    this.#bytesSinceSnapshot = 0;
     return aggregate.snapshots ? saveSnapshot(this.stream, aggregate.version, view) : undefined;
   }
 
@@ -154,6 +161,7 @@ export class LiveAggregate {
     const from = (snapshot: Snapshot | undefined): Promise<Replayed | undefined> | undefined => {
       this.#measuredSize = snapshot?.json.length ?? 0;
       this.#bytesSinceMeasured = 0;
+      this.#bytesSinceSnapshot = 0;
       return (
         snapshot && replayFrom({ state: JSON.parse(snapshot.json), head: snapshot.head }, space, stream, aggregate)
       );

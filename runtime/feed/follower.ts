@@ -39,7 +39,8 @@ const LULL_MS = 20;
 
 /**
  * Each look at the feed costs a few reads of the store, so under a steady trickle a follower looks once in `PACE_MS`. It
- * has some looks in hand, so that in calmer times it acts on an event at once.
+ * has some looks in hand, so that in calmer times it acts on an event at once. It gets them back whenever work falls
+ * due, since an answer to that work is likely to come soon.
  */
 const PACE_MS = 50;
 const LOOKS_IN_HAND = 20;
@@ -138,6 +139,7 @@ export class FollowerLoop {
       }
       this.#failures = 0;
       this.failure = undefined;
+      if (restMs <= 0) nextLookAt = 0;
       if (more || restMs <= 0) {
         await new Promise(setImmediate);
         continue;

@@ -79,7 +79,7 @@ async function implied(store, server) {
   const writing = (requests) => () => load(server.port, requests, { seconds: 1 });
   const { implying, plain } = await interleave(
     { implying: writing(writes(ids, "placed")), plain: writing(writes(ids, "noted")) },
-    5,
+    21,
   );
   report(
     `${store}: writes that imply three events ÷ plain ones`,
@@ -106,7 +106,7 @@ async function pending(store, full, empty) {
   }
   const requests = writes(ids, "noted");
   const writing = (server) => () => load(server.port, requests, { seconds: 1 });
-  const { loaded, free } = await interleave({ loaded: writing(full), free: writing(empty) }, 7);
+  const { loaded, free } = await interleave({ loaded: writing(full), free: writing(empty) }, 21);
   report(
     `${store}: writes with ${figure(PENDING)} pending schedules ÷ with none`,
     ratio(ratesOf(loaded), ratesOf(free)),
