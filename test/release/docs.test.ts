@@ -1,5 +1,6 @@
-import { readdirSync, readFileSync, symlinkSync } from "node:fs";
+import { existsSync, readdirSync, readFileSync, symlinkSync } from "node:fs";
 import { dirname, join } from "node:path";
+import Slugger from "github-slugger";
 import { expect, test } from "vitest";
 import { launch } from "../harness/cli.js";
 import { compiled, shopSpec, specOf } from "../harness/compiled.js";
@@ -10,6 +11,11 @@ const read = (path) => readFileSync(join(projectRoot, path), "utf8");
 const manual = readdirSync(join(projectRoot, "docs")).flatMap((name) => (name.endsWith(".md") ? `docs/${name}` : []));
 const pages = ["README.md", ...manual];
 
+function anchorsOf(page) {
+  const slugger = new Slugger();
+  return tokensOf(read(page), "heading").map(({ text }) => slugger.slug(text));
+}
+
 /** Links to other sites are left out, since a test reaches none. */
 const linksOf = (page) =>
   tokensOf(read(page), "link", "image")
@@ -18,6 +24,13 @@ const linksOf = (page) =>
       const [path, anchor] = href.split("#").map(decodeURIComponent);
       return { page, href, anchor, file: path ? join(dirname(page), path) : page };
     });
+
+test("every link leads to a file, and to a heading in it", () => {
+  const resolves = ({ file, anchor }) =>
+    existsSync(join(projectRoot, file)) && (anchor === undefined || anchorsOf(file).includes(anchor));
+  const broken = pages.flatMap(linksOf).filter((link) => !resolves(link));
+  expect(broken.map(({ page, href }) => `${page}: ${href}`)).toEqual([]);
+});
 
 test("the README leads to every page", () => {
   expect(linksOf("README.md").map(({ file }) => file)).toEqual(expect.arrayContaining(manual));
