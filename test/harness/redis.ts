@@ -93,7 +93,7 @@ export async function startProxy(redis) {
       return fault === "drop request" ? cut() : upstream.write(bytes);
     });
     upstream.on("data", (bytes) =>
-      fault === "drop reply" && /^\$\d+\r\n[01]+\r\n/m.test(bytes) ? cut() : client.write(bytes),
+      fault === "drop reply" && /^\$\d+\r\n\d+ [01]+\r\n/m.test(bytes) ? cut() : client.write(bytes),
     );
   }).listen(0, "127.0.0.1");
   await once(server, "listening");
