@@ -40,7 +40,7 @@ async function shareSqlite() {
 /** The working tree, so that what is not committed yet is checked too. */
 async function commitTree() {
   const git = 'git --work-tree="$PROJECT" -c user.name=j17 -c user.email=j17@example.com -c commit.gpgsign=false';
-  await run(`git init -q && ${git} add -A -- :/ ':/!node_modules' && ${git} commit -qnm Tree`, folder("repository"));
+  await run(`git init -q && ${git} add -A -- :/ && ${git} commit -qnm Tree`, folder("repository"));
   return pathToFileURL(folder("repository")).href;
 }
 
