@@ -88,7 +88,10 @@ async function leaveWorkUndone(server, admin) {
 async function failOnce(server) {
   const { space } = server.environment();
   const { list } = space;
-  space.list = () => Promise.reject(new Error("A fault for the record"));
+  const fault = new Error("A fault for the record");
+  // The stack is stored, and a real one names the folders of whoever made the fixture.
+  fault.stack = `${fault}\n    at list (store.js:1:1)`;
+  space.list = () => Promise.reject(fault);
   const { error_id } = (await server.get("/order")).body;
   space.list = list;
   return error_id;
