@@ -109,7 +109,7 @@ export class Tail {
   async #catchUp(): Promise<boolean> {
     const start = this.#position;
     const { items, more } = await this.#space.feed(start, PAGE_SIZE);
-    this.#take(items.filter(({ position }) => position > this.#position));
+    this.#take(items);
     if (items.length > 0) return more;
     const end = await this.#space.position();
     if (this.#position !== start) return false;

@@ -88,17 +88,11 @@ function inspect(value: unknown, levelsLeft: number): "deep" | "large" | undefin
   if (typeof value === "number") return Math.abs(value) > Number.MAX_SAFE_INTEGER ? "large" : undefined;
   if (typeof value !== "object" || value === null) return undefined;
   if (levelsLeft === 0) return "deep";
-  let found: "deep" | "large" | undefined;
-  if (Array.isArray(value)) {
-    for (const item of value) {
-      found = inspect(item, levelsLeft - 1) ?? found;
-      if (found === "deep") break;
-    }
-    return found;
-  }
-  for (const key in value) {
-    found = inspect((value as Record<string, unknown>)[key], levelsLeft - 1) ?? found;
-    if (found === "deep") break;
+  let found: "large" | undefined;
+  for (const member of Array.isArray(value) ? value : Object.values(value)) {
+    const fault = typeof member === "string" ? undefined : inspect(member, levelsLeft - 1);
+    if (fault === "deep") return fault;
+    found ??= fault;
   }
   return found;
 }

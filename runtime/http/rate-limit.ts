@@ -45,8 +45,8 @@ interface Window {
 export class RateLimiter<Scope extends keyof typeof scopes = keyof RateLimits> {
   readonly #limits: Readonly<Record<Scope, number>>;
   readonly #store: Store;
-  /** By scope and caller, roughly in the order in which they end. */
-  readonly #windows = new Map<Scope, Map<string, Window>>();
+  /** Roughly in the order in which they end. */
+  readonly #windows = new Map<string, Window>();
 
   constructor(limits: Readonly<Record<Scope, number>>, store: Store) {
     this.#limits = limits;
@@ -56,9 +56,10 @@ export class RateLimiter<Scope extends keyof typeof scopes = keyof RateLimits> {
   /** Counts a request, and leaves in `headers` how much is left. */
   take(scope: Scope, who: string, now: number, headers: ResponseHeaders): Promise<void> | undefined {
     const limit = this.#limits[scope];
-    const window = this.#windowOf(scope, who, limit, now);
+    const name = `${scope}:${who}`;
+    const window = this.#windowOf(name, limit, now);
     if (window.allowance === 0 && window.undrawn > 0) {
-      window.drawing ??= this.#draw(`${scope}:${who}`, limit, window).finally(() => {
+      window.drawing ??= this.#draw(name, limit, window).finally(() => {
         window.drawing = undefined;
       });
       return window.drawing.then(() => this.take(scope, who, Date.now(), headers));
@@ -66,8 +67,8 @@ export class RateLimiter<Scope extends keyof typeof scopes = keyof RateLimits> {
 
     const isAllowed = window.allowance > 0;
     if (isAllowed) window.allowance--;
-    headers["x-ratelimit-limit"] = `${limit}`;
-    headers["x-ratelimit-remaining"] = `${window.allowance + window.undrawn}`;
+    headers["x-ratelimit-limit"] = String(limit);
+    headers["x-ratelimit-remaining"] = String(window.allowance + window.undrawn);
     headers["x-ratelimit-scope"] = scopes[scope].header;
     if (isAllowed) return undefined;
     const seconds = Math.ceil((window.endsAt - now) / 1000);
@@ -87,20 +88,18 @@ export class RateLimiter<Scope extends keyof typeof scopes = keyof RateLimits> {
     window.endsAt = Date.now() + Math.max(1, leftMs);
   }
 
-  #windowOf(scope: Scope, who: string, limit: number, now: number): Window {
-    const windows = this.#windows.get(scope) ?? new Map<string, Window>();
-    const current = windows.get(who);
+  #windowOf(name: string, limit: number, now: number): Window {
+    const current = this.#windows.get(name);
     // A window that ends more than a minute from now is from before the clock stepped back.
     if (current && now < current.endsAt && current.endsAt - now < 2 * WINDOW_MS) return current;
-    windows.delete(who);
-    for (const [oldest, { endsAt }] of windows) {
-      if (endsAt > now && windows.size < MAX_WINDOWS) break;
-      windows.delete(oldest);
+    this.#windows.delete(name);
+    for (const [oldest, { endsAt }] of this.#windows) {
+      if (endsAt > now && this.#windows.size < MAX_WINDOWS) break;
+      this.#windows.delete(oldest);
     }
     const allowance = this.#store.count ? 0 : limit;
     const window = { allowance, undrawn: limit - allowance, nextDraw: 1, endsAt: now + WINDOW_MS };
-    windows.set(who, window);
-    this.#windows.set(scope, windows);
+    this.#windows.set(name, window);
     return window;
   }
 }

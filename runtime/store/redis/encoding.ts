@@ -38,7 +38,7 @@ export function encodeGroup(
     commits.length,
   ];
   for (const { appends, records } of commits) {
-    // Each argument costs about a microsecond on either side, so what is short and has no space in it shares one.
+    // Each argument has a cost on either side, so what is short and has no space in it shares one.
     args.push(`${appends.length} ${records.length}`);
     for (const { stream, expect, events, rewrites } of appends) {
       const index = expect.length === 0 ? numberOf(space.ids(splitStream(stream)[0])) : 0;

@@ -19,7 +19,7 @@ export type GroupResult =
     }
   | { readonly failure: string; readonly rolledBack: boolean };
 
-/** One flat list crosses to another thread several times as fast as the objects that it stands for. */
+/** Crossing to another thread clones every object and key, and a flat list has neither. */
 export function pack(group: readonly SpaceCommit[]): unknown[] {
   const flat: unknown[] = [group.length];
   for (const { space, chore, records, appends } of group) {
