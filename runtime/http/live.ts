@@ -39,7 +39,7 @@ const frame = (start: string, { id, data }: Message): string =>
   data === undefined ? `${start}id: ${id}\n\n` : `${start}id: ${id}\ndata: ${data}\n\n`;
 
 async function start({ tail }: Environment, source: Source): Promise<Started> {
-  const subscription = await tail.subscribe(source.stream);
+  const subscription = await (source.subscribe?.() ?? tail.subscribe(source.stream));
   try {
     return { source, subscription, first: await source.next() };
   } catch (error) {

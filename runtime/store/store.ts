@@ -89,6 +89,11 @@ export interface KeyRange {
   readonly limit: number;
 }
 
+export interface RecordRange extends KeyRange {
+  /** Gives the last keys of the range, the highest first. `after` is still the lower bound. */
+  readonly descending?: boolean | undefined;
+}
+
 /** A page of events ends early once it holds this much. */
 export const MAX_PAGE_BYTES = 4 * 1024 * 1024;
 
@@ -137,7 +142,8 @@ export interface Space {
   /** The position of the feed's last event. */
   position(): Promise<number>;
   record(collection: string, key: string): Promise<string | undefined>;
-  records(collection: string, range: KeyRange): Promise<StoredRecord[]>;
+  /** The records are read as they were at one moment. */
+  records(collection: string, range: RecordRange): Promise<StoredRecord[]>;
   /**
    * Resolves once the commit is durable, or to false if one of its expectations did not hold.
    * Commits are decided in the order of the calls, so one may expect the head that the one before it will leave.

@@ -147,6 +147,15 @@ export function storeContract(place) {
     }
   });
 
+  test("records are listed from the highest key down, between the same bounds", async () => {
+    const keys = ["10", "9", "B", "a", "a\tb", "a:b", "\uFFEE", "😀"];
+    await change(...keys.map((key) => ({ key, value: key })));
+    const list = async (range) => (await space.records("c", { ...range, descending: true })).map(({ key }) => key);
+    expect(await list({ limit: 99 })).toEqual(keys.toReversed());
+    expect(await list({ after: "9", limit: 2 })).toEqual(["😀", "\uFFEE"]);
+    expect(await list({ after: "9", before: "a:b", limit: 9 })).toEqual(["a\tb", "a", "B"]);
+  });
+
   test("a watcher hears of a commit", async () => {
     let heard = 0;
     const unwatch = space.watch(() => heard++);

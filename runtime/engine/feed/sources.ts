@@ -13,6 +13,7 @@ import type { Presenter } from "../upcast.js";
 import { eventJson, feedEventJson, stateMembers } from "../wire.js";
 import { cursorAt, type FeedPlace, placeOf } from "./client-cursors.js";
 import type { FeedFilter } from "./filter.js";
+import type { Subscription } from "./tail.js";
 
 /** A message without `data` only advances the reader's cursor. */
 export interface Message {
@@ -23,6 +24,8 @@ export interface Message {
 export interface Source {
   /** The one stream whose events matter, if there is one. */
   readonly stream?: string;
+  /** For a source that has its own way to be woken, in place of the feed's events. It is called once, before `next`. */
+  subscribe?(): Promise<Subscription>;
   /** What has come since the last call, up to a bounded amount. */
   next(): Promise<{ readonly messages: Message[]; readonly more: boolean }>;
 }

@@ -106,7 +106,10 @@ end
 /** Answers with the key and the value of each record in a range. */
 export const readRecords: Script = script(`#!lua flags=no-writes
 local record_prefix, answer = ARGV[1], {}
-for _, name in ipairs(redis.call("ZRANGEBYLEX", KEYS[1], ARGV[2], ARGV[3], "LIMIT", 0, ARGV[4])) do
+local names = ARGV[5] == "descending"
+  and redis.call("ZREVRANGEBYLEX", KEYS[1], ARGV[3], ARGV[2], "LIMIT", 0, ARGV[4])
+  or redis.call("ZRANGEBYLEX", KEYS[1], ARGV[2], ARGV[3], "LIMIT", 0, ARGV[4])
+for _, name in ipairs(names) do
   local value = redis.call("GET", record_prefix .. name)
   if value then answer[#answer + 1] = { name, value } end
 end

@@ -80,7 +80,7 @@ export function createSpace({ name, keys, link, commits, watch, waitsForReplicas
     },
 
     async records(collection, range) {
-      const args = [keys.record(collection, ""), ...lexical(range), range.limit];
+      const args = [keys.record(collection, ""), ...lexical(range), range.limit, range.descending ? "descending" : ""];
       const pairs = await query((redis) =>
         readRecords<[string, string][]>(redis, [keys.recordIndex(collection)], args),
       );

@@ -7,6 +7,7 @@ import {
   type KeyRange,
   MAX_PAGE_BYTES,
   type Page,
+  type RecordRange,
   type StoredEvent,
   type StoredRecord,
   splitId,
@@ -55,7 +56,7 @@ export interface Reader {
   feed(space: string, after: number, limit: number): Page<FeedEvent>;
   position(space: string): number;
   record(space: string, collection: string, key: string): string | undefined;
-  records(space: string, collection: string, range: KeyRange): StoredRecord[];
+  records(space: string, collection: string, range: RecordRange): StoredRecord[];
 }
 
 /** `events` is the table, or a subquery with its columns, from which `read` and `feed` take events. */
@@ -83,10 +84,11 @@ export function createReader(database: Database, events = "events"): Reader {
   const record = database.prepare<unknown[], string>(`
     SELECT value FROM records
     WHERE space = ${SPACE} AND collection = ? AND key = ? AND (expires_at IS NULL OR expires_at > ?)`);
-  const records = database.prepare<unknown[], StoredRecord>(`
+  const recordsInRange = `
     SELECT key, value FROM records
-    WHERE space = ${SPACE} AND collection = ? AND key > ? AND key < ? AND expires_at IS NULL
-    ORDER BY key ${LIMIT}`);
+    WHERE space = ${SPACE} AND collection = ? AND key > ? AND key < ? AND expires_at IS NULL`;
+  const records = database.prepare<unknown[], StoredRecord>(`${recordsInRange} ORDER BY key ${LIMIT}`);
+  const lastRecords = database.prepare<unknown[], StoredRecord>(`${recordsInRange} ORDER BY key DESC ${LIMIT}`);
   for (const statement of [read, list, position, record]) statement.pluck();
 
   const bounds = ({ after = "", before, limit }: KeyRange): unknown[] => [after, before ?? NO_UPPER_BOUND, limit];
@@ -98,6 +100,7 @@ export function createReader(database: Database, events = "events"): Reader {
     feed: (space, after, limit) => pageOf(feed.iterate(space, after, limit), limit, (row) => row),
     position: (space) => position.get(space) ?? 0,
     record: (space, collection, key) => record.get(space, collection, key, Date.now()),
-    records: (space, collection, range) => records.all(space, collection, ...bounds(range)),
+    records: (space, collection, range) =>
+      (range.descending ? lastRecords : records).all(space, collection, ...bounds(range)),
   };
 }
