@@ -1,5 +1,6 @@
 /** The front half of the compiler: from a spec's text to its IR, its inferred types and its diagnostics. */
 
+import { lintAccess } from "./access/lint.js";
 import { lowerSpec } from "./check/spec.js";
 import type { Origin } from "./check/tick-version.js";
 import { type ReadBlob, readBlobs } from "./custom/blobs.js";
@@ -67,6 +68,7 @@ function analyseAs(origin: Origin, source: string | Uint8Array, options: CheckOp
   const projections = spec?.projections.map((each) => typeProjection(each, aggregates ?? [], reporter)) ?? [];
 
   if (spec && aggregates) lintReactions(spec, aggregates, reporter);
+  if (spec && aggregates) lintAccess(spec, aggregates, projections, reporter);
 
   const blobs = spec && options.readBlob && readBlobs(spec, options.readBlob, reporter);
 

@@ -3,6 +3,7 @@
  * spec's JSON. The further sections of a spec have a file each in `ir/`. None of these files imports a phase.
  */
 
+import type { Access, Auth } from "./ir/access.js";
 import type { Role, WasmStep } from "../runtime/contract/module.js";
 import type { Custom } from "./ir/custom.js";
 import type { EventGeo } from "./ir/geo.js";
@@ -31,6 +32,8 @@ export interface Spec {
   readonly projections: readonly Projection[];
   readonly sagas: readonly Saga[];
   readonly listeners: readonly Listener[];
+  readonly auth: Auth | undefined;
+  readonly access: Access | undefined;
   /** The bare spec, without the `{"spec": …}` of a deploy body. */
   readonly source: Json;
 }

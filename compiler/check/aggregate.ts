@@ -29,7 +29,7 @@ export function lowerAggregate(
   const span = member.keySpan;
   checkName({ text: name, span }, "an aggregate type", reporter);
   const errorsBefore = reporter.errors;
-  const keys = ["events", "description", "id_pattern", "onTombstone", "state_schema", "unique"] as const;
+  const keys = ["events", "description", "id_pattern", "onTombstone", "state_schema", "unique", "access"] as const;
   const members = Members.read(reporter, member.node, `the aggregate type ${quote(name)}`, keys);
   const declared = readObject(reporter, members?.require("events"), '"events"')?.members ?? [];
   const events = [...declared].flatMap(
@@ -67,6 +67,7 @@ const NOT_FOR_RESERVED = [
   "schema",
   "creates",
   "internal",
+  "access",
   "guards",
   "allow_skip_occ",
   "implications",
@@ -127,7 +128,7 @@ function lowerEvent(
 }
 
 /** Guards could have these codes before the API did, and such specs must keep compiling. */
-const SHARED_CODES: readonly string[] = ["not_created", "not_unique", "internal_event", "event_retired"];
+const SHARED_CODES: readonly string[] = ["not_created", "not_unique", "internal_event", "event_retired", "invalid_token"];
 
 function lowerGuard(node: Node, reporter: Reporter): Guard | undefined {
   const members = Members.read(reporter, node, "a guard", ["require", "code", "message"]);

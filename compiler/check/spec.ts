@@ -1,3 +1,5 @@
+import { lowerAccess } from "../access/check.js";
+import { lowerAuth } from "../access/check-auth.js";
 import type { Reporter } from "../diagnostics/reporter.js";
 import { didYouMean, quote } from "../diagnostics/wording.js";
 import { lowerGeoTypes } from "../geo/check.js";
@@ -20,7 +22,7 @@ export function lowerSpec(document: Node, reporter: Reporter, origin: Origin = "
   const node = withTickVersion(unwrapDeployBody(document, reporter), origin, reporter);
   const members = Members.read(reporter, node, "a spec", [
     ...["aggregate_types", "agent_types", "target_types", "singletons", "actor_id_pattern"],
-    ...["modules", "projections", "geo_types", "tick", "$defs", "$schema"],
+    ...["modules", "projections", "geo_types", "auth", "tick", "$defs", "$schema"],
   ] as const);
   if (!members) return undefined;
   members.text("$schema");
@@ -57,13 +59,18 @@ export function lowerSpec(document: Node, reporter: Reporter, origin: Origin = "
   });
   const declaredSingletons = names("singletons", "a singleton");
   const sagas = lowerSagas(modules?.get("sagas"), reporter);
+  const agentTypes = agents ? names("agent_types", "an agent type") : DEFAULT_AGENT_TYPES;
+  const auth = lowerAuth(members.get("auth"), agentTypes, schemas, reporter);
+  const access = lowerAccess(node, reporter);
   return {
     aggregates,
+    auth,
+    access,
     definitions: schemas.definitions,
     projections,
     sagas,
     listeners: lowerListeners(modules?.get("listeners"), reporter),
-    agentTypes: agents ? names("agent_types", "an agent type") : DEFAULT_AGENT_TYPES,
+    agentTypes,
     targetTypes: names("target_types", "a target type"),
     declaredSingletons,
     singletons: [

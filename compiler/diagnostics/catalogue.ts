@@ -200,6 +200,26 @@ export const catalogue = {
     "A `unique` constraint has no fields, or one that is malformed or that no handler writes.",
     'List fields of the state, like ["org", "profile.email"].',
   ),
+  weak_secret: error(
+    "An issuer's `secret` is shorter than 32 bytes.",
+    'Make one with "openssl rand -hex 32", and keep it out of the spec: {"env": "TOKEN_SECRET"}.',
+  ),
+  unknown_claim: error(
+    "A rule reads a claim of `$auth` that is neither in `auth.claims` nor one of the registered claims.",
+    'Declare it under "properties" in "auth.claims".',
+  ),
+  rule_never_holds: warning(
+    "An access rule can never be true, so it lets nobody in.",
+    'In a rule, a comparison with a missing or null value is never true. Test for one with "exists".',
+  ),
+  rule_ignores_state: warning(
+    "A write rule reads neither `@` nor `$.id`, on an event that does not create. It opens every aggregate of the type.",
+    'Compare a field of "@" with "$auth", or mark the event with "creates". If every aggregate is meant, add {"exists": "@"} to the rule.',
+  ),
+  rule_trusts_input: warning(
+    "A rule reads a field of the state that an end user can set to anything, through an event whose own rule does not check it.",
+    "Check the value in the event's rule, or keep it out of the state.",
+  ),
   invalid_wasm: error(
     "The `.wasm` file beside the spec is no module, lacks an export, imports something, or starts with too much memory.",
     "Build it again.",

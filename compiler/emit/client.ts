@@ -75,6 +75,7 @@ export function emitClient(spec: Spec, names: Names): string {
   const skipsOcc = aggregates.some((aggregate) => writableEvents(aggregate).some(({ allowSkipOcc }) => allowSkipOcc));
   const hasTypes = aggregates.length > 0;
   const hasEvents = events.length > 0;
+  const hasTokens = spec.auth !== undefined;
 
   return printFile([
     ...imports(
@@ -91,6 +92,7 @@ export function emitClient(spec: Spec, names: Names): string {
     ...geoClientImports(spec),
     ...imports("./support/live.js", ["feed"], ["FeedEvent", "FeedOptions"]),
     ...projections.imports,
+    ...imports("./support/token.js", when(hasTokens, "withToken"), when(hasTokens, "TokenOption")),
     ...imports(
       "./types.js",
       [],
@@ -115,7 +117,7 @@ export function emitClient(spec: Spec, names: Names): string {
     exportsOf(js`export`, ERROR_CLASSES, "./support/errors.js"),
     typeAlias(
       js`ClientOptions`,
-      js`ConnectionOptions & ${block([documented("Who writes, unless a call names someone else.", js`actor?: Actor | undefined;`)])}`,
+      js`ConnectionOptions${hasTokens ? js` & TokenOption` : js``} & ${block([documented("Who writes, unless a call names someone else.", js`actor?: Actor | undefined;`)])}`,
     ),
     typeAlias(js`WriteOptions`, js`BaseWriteOptions<Actor, Target>`),
     typeAlias(js`EventsByType`, block(aggregates.map((each) => js`${typeKey(each.name)}: ${stemOf(each)}Event;`))),
@@ -136,7 +138,7 @@ export function emitClient(spec: Spec, names: Names): string {
       parameters: { options: js`ClientOptions` },
       returns: js`Client`,
       body: [
-        js`const connection = new Connection(options);`,
+        js`const connection = new Connection(${hasTokens ? js`withToken(options)` : js`options`});`,
         js`return ${objectCode([
           ...aggregates.map((each) => property(each.name, js`create${stemOf(each)}Client(connection, options.actor)`)),
           ...projections.members,

@@ -1,5 +1,6 @@
 /** The sources of `module.mjs`: what the runtime loads. */
 
+import { accessImports, accessMembers } from "../access/emit-module.js";
 import { createHash } from "node:crypto";
 import { LIFECYCLE_MODULE_FORMAT, MODULE_FORMAT } from "../../runtime/contract/module.js";
 import type { Program, TypedAggregate } from "../analyse.js";
@@ -38,7 +39,7 @@ export function moduleSources(program: Program, names: Names): Map<string, strin
     const plan = planOf(pattern);
     return plan.engine === "linear" ? js`RE2JS.compile(${plan.source})` : nativeRegExp(pattern);
   }
-  function timeLimitOf({ schema }: EventType): Code {
+  function timeLimitOf({ schema }: Pick<EventType, "schema">): Code {
     const limit = Math.min(...schema.patterns.map((pattern) => timeLimitAbove[planOf(pattern).engine]));
     return limit === Infinity ? js`Infinity` : literal(limit);
   }
@@ -124,6 +125,7 @@ export function moduleSources(program: Program, names: Names): Map<string, strin
     js`actorIdPattern: ${idMatcher(spec.actorIdPattern)}`,
     js`aggregates: new Map(${arrayCode(aggregates.map(aggregateEntry))})`,
     ...projectionMembers(parts),
+    ...accessMembers(parts, (schema) => timeLimitOf({ schema })),
     ...customMembers(program),
     js`graph: ${graphCode(spec)}`,
     js`cancellers: ${cancellersCode(spec)}`,
@@ -135,6 +137,7 @@ export function moduleSources(program: Program, names: Names): Map<string, strin
   const entry = printFile([
     ...supportImports(functions),
     ...geoImports(spec),
+    ...accessImports(spec),
     'import * as validators from "./validators.js";',
     engine,
     "const matcher = (source, pattern, needsTimeLimit) => ({ source, needsTimeLimit, test: (text) => pattern.test(text) });",

@@ -94,7 +94,7 @@ const RESERVED_TYPES = [
     ClientOptions WriteOptions BaseWriteOptions ReadOptions PageOptions CallOptions UpdateOptions FeedOptions FeedEvent
     LiveOptions EventsByType ProjectionClient QueryClient NearbyClient ContainingClient WithProperties Pick
     Webhook Delivery SignatureError
-    SkipOccOption WriteResult BatchResult Snapshot AggregateClient AggregateSetup Connection ConnectionOptions
+    SkipOccOption TokenOption WriteResult BatchResult Snapshot AggregateClient AggregateSetup Connection ConnectionOptions
     HandlerError JsonObject Spine AsyncIterable AbortSignal ReadonlyMap`.split(/\s+/),
 ];
 

@@ -1,6 +1,6 @@
 /** The source of `validators.js`, before it is bundled, and its declarations. */
 
-import type { EventType, Pattern, Spec } from "../ir.js";
+import type { EventSchema, EventType, Pattern, Spec } from "../ir.js";
 import { formatChecks, hostnameFormats } from "../schema/keywords.js";
 import * as keywords from "../support/keywords.js";
 import { versionsOf } from "../versions.js";
@@ -24,6 +24,8 @@ function validatorsOf(spec: Spec, names: Names): Validator[] {
   );
 }
 
+const claimsSchemasOf = ({ auth }: Spec): EventSchema[] => (auth?.claims ? [auth.claims] : []);
+
 const importsOf = (names: Iterable<string>, from: string): Code =>
   js`import { ${joinCode(
     Array.from(names, (name) => new Code(name)),
@@ -34,16 +36,21 @@ const importsOf = (names: Iterable<string>, from: string): Code =>
 export function validatorSources(spec: Spec, names: Names): Map<string, string> {
   const validators = validatorsOf(spec, names);
   const schemas = new AjvSchemas(spec.definitions);
-  const entry = lines([
-    importsOf(["check"], "./support/violation.js"),
-    js`import * as schemas from "./schemas.js";`,
-    ...validators.map(({ name, event }) => {
-      const validator = new Code(functionName(schemas.functionFor(event.schema.root)));
-      return js`export function validate${name}(data) ${block([js`return check(schemas.${validator}, data);`])}`;
-    }),
-  ]);
+  const fileOf = (named: readonly (readonly [name: Code, schema: EventSchema])[]): string =>
+    lines([
+      importsOf(["check"], "./support/violation.js"),
+      js`import * as schemas from "./schemas.js";`,
+      ...named.map(([name, { root }]) => {
+        const validator = new Code(functionName(schemas.functionFor(root)));
+        return js`export function validate${name}(data) ${block([js`return check(schemas.${validator}, data);`])}`;
+      }),
+    ]).text;
+  const entry = fileOf(validators.map(({ name, event }) => [name, event.schema]));
+  // Only the runtime's module imports this file.
+  const claims = fileOf(claimsSchemasOf(spec).map((schema) => [js`Claims`, schema]));
 
-  const formats = [...new Set(validators.flatMap(({ event }) => [...event.schema.formats]))];
+  const used = [...validators.map(({ event }) => event.schema), ...claimsSchemasOf(spec)];
+  const formats = [...new Set(used.flatMap((schema) => [...schema.formats]))];
   const checksOf = (used: string[]): string[] => used.flatMap((format) => formatChecks.get(format) ?? []);
   const hostnames = formats.filter((format) => hostnameFormats.has(format));
   const prelude = lines([
@@ -55,7 +62,8 @@ export function validatorSources(spec: Spec, names: Names): Map<string, string> 
   ]);
   return new Map([
     ["schemas.ts", `${prelude.text}\n${standaloneCode(schemas.functions)}`],
-    ["validators.ts", entry.text],
+    ["validators.ts", entry],
+    ["claims.ts", claims],
   ]);
 }
 
@@ -65,7 +73,9 @@ export const nativeRegExp = ({ source, unicode }: Pattern): Code => js`new RegEx
 export function patternsSource(spec: Spec, matcherOf: (pattern: Pattern) => Code): string {
   const patterns = new Map(
     spec.aggregates
-      .flatMap(({ events }) => events.flatMap(versionsOf).flatMap(({ schema }) => schema.patterns))
+      .flatMap(({ events }) => events.flatMap(versionsOf).map(({ schema }) => schema))
+      .concat(claimsSchemasOf(spec))
+      .flatMap((schema) => schema.patterns)
       .map((pattern) => [pattern.source, pattern]),
   );
   const entries = Array.from(patterns, ([source, pattern]) => js`[${source}, ${matcherOf(pattern)}]`);

@@ -44,7 +44,7 @@ function lowerProjection(
 ): Projection | undefined {
   const errorsBefore = reporter.errors;
   checkName({ text: name, span: member.keySpan }, "a projection", reporter);
-  const keys = ["name", "description", "for_each", "sources", "include", "select"] as const;
+  const keys = ["name", "description", "for_each", "sources", "include", "select", "access"] as const;
   const members = Members.read(reporter, member.node, `the projection ${quote(name)}`, keys);
   const listed = members?.require("sources");
   if (!members || !listed) return undefined;

@@ -24,21 +24,19 @@ function lowerListener(name: string, { keySpan, node }: Member, reporter: Report
     return aggregate ? [{ aggregate, events: types && readNames(reporter, types, '"event_types"') }] : [];
   });
 
-  const urlNode = members.require("url");
-  const url = readSetting(urlNode, '"url"', reporter);
+  const url = readUrlSetting(members.require("url"), '"url"', "https://example.com/hook", reporter);
   const secret = readSetting(members.require("secret"), '"secret"', reporter);
-  if (urlNode && typeof url === "string" && !(URL.canParse(url) && /^https?:$/.test(new URL(url).protocol))) {
-    reporter.report(
-      urlNode.span,
-      "wrong_type",
-      '"url" must be an http or https URL',
-      'Write it like "https://example.com/hook".',
-    );
-  }
   return url && secret ? { name, on, url, secret } : undefined;
 }
 
-function readSetting(node: Node | undefined, what: string, reporter: Reporter): Setting | undefined {
+export function readUrlSetting(node: Node | undefined, what: string, example: string, reporter: Reporter): Setting | undefined {
+  const url = readSetting(node, what, reporter);
+  if (node && typeof url === "string" && !(URL.canParse(url) && /^https?:$/.test(new URL(url).protocol)))
+    reporter.report(node.span, "wrong_type", `${what} must be an http or https URL`, `Write it like ${quote(example)}.`);
+  return url;
+}
+
+export function readSetting(node: Node | undefined, what: string, reporter: Reporter): Setting | undefined {
   if (node?.kind !== "object")
     return node && (textOf(node) || wrongType(reporter, node, what, 'a string that is not empty, or {"env": "NAME"}'));
   const members = Members.read(reporter, node, what, ["env"]);

@@ -154,7 +154,7 @@ export function sagaFunction(name: Code, saga: Saga, start: Frame, spec: Spec): 
   return { name, parameters: {}, returns: js`unknown`, body: [js`return ${objectCode([...about, ...members])};`] };
 }
 
-const settingCode = (setting: Setting): Code =>
+export const settingCode = (setting: Setting): Code =>
   typeof setting === "string" ? literal(setting) : js`{ env: ${setting.env} }`;
 
 export function listenerCode({ on, url, secret }: Listener): Code {

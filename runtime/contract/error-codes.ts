@@ -13,6 +13,7 @@ export const errorCodes = {
   query_timeout: 400,
   query_too_large: 400,
   unauthorized: 401,
+  invalid_token: 401,
   wrong_environment: 403,
   insufficient_scope: 403,
   forbidden: 403,

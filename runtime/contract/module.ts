@@ -1,4 +1,5 @@
 /** What a compiled module is: the compiler writes one, and the runtime loads it. */
+import type { CompiledAccess, CompiledAuth, Setting } from "./access.js";
 import type { GraphEdge } from "./graph.js";
 
 /** Rises when a runtime could no longer run the modules of an older compiler as they are. */
@@ -120,8 +121,8 @@ export interface CompiledSaga {
 
 export interface CompiledListener {
   readonly on: readonly { readonly aggregate_type: string; readonly event_types?: readonly string[] }[];
-  readonly url: string | { readonly env: string };
-  readonly secret: string | { readonly env: string };
+  readonly url: Setting;
+  readonly secret: Setting;
 }
 
 export interface WasmStep {
@@ -283,6 +284,9 @@ export interface CompiledModule {
   readonly graph?: readonly GraphEdge[];
   readonly sagas: ReadonlyMap<string, CompiledSaga>;
   readonly listeners: ReadonlyMap<string, CompiledListener>;
+  readonly auth?: CompiledAuth;
+  /** Absent if the spec has no access rule. */
+  readonly access?: CompiledAccess;
   /** Absent if the spec has no WASM and no containers. */
   readonly custom?: CompiledCustom;
 }

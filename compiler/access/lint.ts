@@ -1,0 +1,206 @@
+/** Checks access rules against the types of the states, events and claims that they read, and warns of traps. */
+import type { TypedAggregate } from "../analyse.js";
+import type { Reporter } from "../diagnostics/reporter.js";
+import { didYouMean, quote } from "../diagnostics/wording.js";
+import { holds } from "../infer/lattice.js";
+import { bind, type Facts, valueShape } from "../infer/resolve.js";
+import {
+  anyObject,
+  anything,
+  emptyObject,
+  existing,
+  isOpaque,
+  number,
+  ofObject,
+  optional,
+  record,
+  type Shape,
+  string,
+} from "../infer/shape.js";
+import { AUTH, type Auth, type Rule, type TypeAccess } from "../ir/access.js";
+import type { EventType, Path, Spec } from "../ir.js";
+import { isPublic } from "../lifecycle.js";
+import { describeShape } from "../lint/describe.js";
+import { fieldNames, findDeadEnd } from "../lint/path.js";
+import { lintPredicate } from "../lint/predicate.js";
+import { type Site, withFacts } from "../lint/site.js";
+import { lintValue, warnUnless } from "../lint/value.js";
+import { printPath } from "../parse/path.js";
+import type { TypedProjection } from "../projections/lint.js";
+import { Lookup } from "../reactions/lookup.js";
+import { pathsIn } from "../traverse.js";
+import { claimsShape } from "./claims.js";
+import { mayHold } from "./may-hold.js";
+import { ownPathsOf, pathsOf, writeRuleOf } from "./rules.js";
+import { lintTrustedFields } from "./trusted-fields.js";
+
+const objectWith = (fields: Record<string, Shape>): Shape => ofObject(record(Object.entries(fields)));
+
+/** What `$` is in a rule that is not about an event. `$.id` is a root of its own, and the timestamp is the time now. */
+const requestShape = (fields: Record<string, Shape> = {}): Shape =>
+  objectWith({ key: string, metadata: objectWith({ timestamp: number }), ...fields });
+
+export function lintAccess(
+  spec: Spec,
+  aggregates: readonly TypedAggregate[],
+  projections: readonly TypedProjection[],
+  reporter: Reporter,
+): void {
+  const linter = new RuleLinter(spec, new Lookup(spec, aggregates, reporter));
+  if (spec.auth) linter.actor(spec.auth);
+  for (const access of spec.access?.types ?? []) {
+    const typed = aggregates.find(({ aggregate }) => aggregate.name === access.type);
+    if (typed) linter.type(access, typed);
+  }
+  for (const access of spec.access?.projections ?? []) {
+    const typed = projections.find(({ projection }) => projection.name === access.projection);
+    if (!typed) continue;
+    linter.rule(access.read, linter.site(typed.row, requestShape()));
+    linter.queries(access.queries);
+  }
+  if (spec.auth) lintTrustedFields(spec, aggregates, reporter);
+}
+
+class RuleLinter {
+  readonly #spec: Spec;
+  readonly #lookup: Lookup;
+  readonly #reporter: Reporter;
+  readonly #claims: Shape | undefined;
+
+  constructor(spec: Spec, lookup: Lookup) {
+    this.#spec = spec;
+    this.#lookup = lookup;
+    this.#reporter = lookup.reporter;
+    this.#claims = spec.auth && claimsShape(spec.auth);
+  }
+
+  site(state: Shape, event: Shape, name = "$.data"): Site {
+    const facts: Facts = { state, event, inElement: false, bindings: new Map(), settled: true, forgiving: false };
+    const known = bind(facts, AUTH, optional(this.#claims ?? anything));
+    return { reporter: this.#reporter, event: name, declared: known, valid: known };
+  }
+
+  actor({ actor: { type, id } }: Auth): void {
+    const site = this.site(ofObject(emptyObject), ofObject(emptyObject));
+    const paths = pathsIn([type, id]);
+    for (const path of paths.filter(({ root }) => typeof root === "string"))
+      this.#reporter.report(path.span, "unbound_variable", 'the actor can read only "$auth"', 'Write "$auth.sub".');
+    if (!this.#areClaimsKnown(paths) || paths.some(({ root }) => typeof root === "string")) return;
+    warnUnless(id, ["string"], "no end user can write", site);
+    const { agentTypes } = this.#spec;
+    const shape = existing(valueShape(type, site.declared, true));
+    if (isOpaque(shape) || agentTypes.some((name) => holds(shape, name))) return;
+    const message = `the actor's type is ${describeShape(shape)}, which is none of the agent_types`;
+    this.#reporter.report(type.span, "wrong_type", message, `Write one of ${agentTypes.map(quote).join(", ")}.`);
+  }
+
+  type(access: TypeAccess, typed: TypedAggregate): void {
+    const state = ofObject(typed.declared.state);
+    const bindRelated = (start: Site): Site =>
+      access.related.reduce((site, { binding, type }) => {
+        const shape = optional(ofObject(this.#lookup.type(type)?.declared.state ?? anyObject));
+        return withFacts(site, (facts) => bind(facts, binding, shape));
+      }, start);
+
+    // An id serves every rule of the type, so it may read the data of whichever event is being written.
+    const ofIds = bindRelated(this.site(state, requestShape({ type: anything, data: anything, metadata: anything })));
+    for (const { id } of access.related) {
+      if (this.#areClaimsKnown(pathsIn([id]))) lintValue(id, ofIds, false);
+      warnUnless(id, ["string", "object"], "it names no aggregate", ofIds);
+    }
+    for (const rule of [access.read, access.history]) this.rule(rule, bindRelated(this.site(state, requestShape())));
+    this.queries(access.queries);
+
+    const eventsByRule = new Map<Rule, EventType[]>();
+    for (const event of typed.aggregate.events) {
+      const rule = writeRuleOf(access, event);
+      const own = access.events.get(event.name);
+      if (own?.test && !isPublic(event)) {
+        const message = `no API key may write ${access.type}.${event.name}, so this rule opens nothing`;
+        this.#reporter.report(own.span, "rule_never_holds", message, "Remove the rule.");
+      }
+      if (rule) eventsByRule.set(rule, [...(eventsByRule.get(rule) ?? []), event]);
+    }
+    for (const [rule, events] of eventsByRule) {
+      const siteOf = (event: EventType): Site => {
+        const facts = typed.declared.factsFor(event);
+        return bindRelated(this.site(facts.state, facts.event, `${access.type}.${event.name}`));
+      };
+      this.#writeRule(rule, events, access, siteOf, bindRelated(this.site(state, anything)));
+    }
+  }
+
+  queries(rules: ReadonlyMap<string, Rule>): void {
+    for (const rule of rules.values()) {
+      const site = this.site(ofObject(emptyObject), requestShape({ where: ofObject(anyObject) }));
+      const path = ownPathsOf(rule).find(({ root }) => root === "state" || root === "id");
+      if (!path) this.rule(rule, site);
+      else {
+        const hint = 'Put the field in "by", and compare what the caller asks for, like "$.where.org".';
+        const message = `a query's rule is no filter, so it cannot read ${path.text}`;
+        this.#reporter.report(path.span, "unbound_variable", message, hint);
+      }
+    }
+  }
+
+  rule(rule: Rule | undefined, site: Site): void {
+    if (!rule || typeof rule.test === "boolean" || !this.#areClaimsKnown(ownPathsOf(rule))) return;
+    lintPredicate(rule.test, site);
+    if (!mayHold(rule.test, site.declared)) this.#reporter.report(rule.span, "rule_never_holds", "this rule is never true");
+  }
+
+  /** `anyEvent` is the site for what holds whichever of the events is written. */
+  #writeRule(
+    rule: Rule,
+    events: readonly EventType[],
+    access: TypeAccess,
+    siteOf: (event: EventType) => Site,
+    anyEvent: Site,
+  ): void {
+    const { test, span } = rule;
+    if (test === false || !this.#areClaimsKnown(ownPathsOf(rule))) return;
+    if (!this.#spec.auth) {
+      const message = 'a write needs a token, and the spec has no "auth" that says whose tokens to trust';
+      this.#reporter.report(span, "rule_never_holds", message, 'Add "auth" to the spec.');
+      return;
+    }
+    const names = (some: readonly EventType[]): string => some.map(({ name }) => name).join(", ");
+    const paths = pathsOf(rule, access.related);
+    const later = events.filter(({ creates }) => !creates);
+    if (later.length > 0 && !paths.some(({ root }) => root === "state" || root === "id")) {
+      const message = `this rule does not read "@", so whoever it lets in can write ${names(later)} over anyone's ${access.type}`;
+      this.#reporter.report(span, "rule_ignores_state", message);
+    }
+    if (test === true) return;
+
+    const [only, another] = events;
+    const isOneEvent = only && !another && !only.creates;
+    // The rule of a creating event is checked against the whole state, so that a misspelt field gets the usual hint.
+    const shared = only && !another ? withFacts(siteOf(only), (facts) => ({ ...facts, state: anyEvent.declared.state })) : anyEvent;
+    lintPredicate(test, isOneEvent ? siteOf(only) : shared);
+    const closed = events.filter((event) => !mayHold(test, siteOf(event).declared));
+    if (closed.length === 0) return;
+    const hint = closed.some(({ creates }) => creates)
+      ? 'Before a creating event there is no "@". Give that event a rule of its own, which reads "$.data".'
+      : undefined;
+    this.#reporter.report(span, "rule_never_holds", `this rule is never true for ${names(closed)}`, hint);
+  }
+
+  /** Reports each path into `$auth` that no declared or registered claim has. */
+  #areClaimsKnown(paths: readonly Path[]): boolean {
+    const errorsBefore = this.#reporter.errors;
+    for (const { root, steps, span } of paths) {
+      if (root !== AUTH) continue;
+      if (!this.#claims) {
+        this.#reporter.report(span, "unknown_claim", 'there is no "$auth", since the spec has no "auth"', 'Add "auth" to the spec.');
+        continue;
+      }
+      const end = findDeadEnd(this.#claims, steps);
+      if (!end) continue;
+      const claim = printPath(AUTH.name, steps.slice(0, end.index + 1));
+      const hint = end.step.kind === "field" ? didYouMean(end.step.name, fieldNames(end.parent)) : undefined;
+      this.#reporter.report(span, "unknown_claim", `${claim} is not declared in "claims"`, hint);
+    }
+    return this.#reporter.errors === errorsBefore;
+  }
+}
