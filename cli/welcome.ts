@@ -11,6 +11,7 @@ interface Welcome {
   readonly out: string;
   readonly url: string;
   readonly key: string;
+  readonly publicKey: string;
   /** A key that came from the environment is a secret, and is not printed. */
   readonly isKeyGiven: boolean;
   /** A one-time code that signs in to the console. */
@@ -26,7 +27,7 @@ interface Example {
   readonly works: boolean;
 }
 
-export function welcome({ file, out, url, key, isKeyGiven, code, build }: Welcome): string {
+export function welcome({ file, out, url, key, publicKey, isKeyGiven, code, build }: Welcome): string {
   const module = evaluateModule(build.files.get(MODULE_FILE) ?? "");
   const actor = { type: module.agentTypes[0] ?? "user", id: randomUUID() };
   const examples = examplesOf(module, actor);
@@ -38,9 +39,19 @@ export function welcome({ file, out, url, key, isKeyGiven, code, build }: Welcom
     "",
     `  URL      ${url}`,
     `  Key      ${shownKey}`,
+    `  Public   ${publicKey}  (for pages: it opens only what the spec's access rules open)`,
     `  Client   ${out}/${build.files.has("client.ts") ? "client.ts" : "client.js"}`,
     `  Console  ${url}/_console#code=${code}  (signs in once)`,
   ];
+  if (module.auth) {
+    const claims = shellQuote(JSON.stringify(exampleClaims(module)));
+    lines.push(
+      "",
+      'Get a token for a user with any claims, to send as "X-J17-Token" beside the public key:',
+      "",
+      `  curl ${url}/_dev/token -H "Authorization: Bearer ${publicKey}" -H "Content-Type: application/json" -d ${claims}`,
+    );
+  }
   if (!example) return `${lines.join("\n")}\n`;
 
   const aggregate = `${url}/${encodeURIComponent(example.type)}/${randomUUID()}`;
@@ -57,6 +68,11 @@ export function welcome({ file, out, url, key, isKeyGiven, code, build }: Welcom
     `  curl ${shellQuote(aggregate)} ${authorization}`,
   );
   return `${lines.join("\n")}\n`;
+}
+
+function exampleClaims(module: CompiledModule): object {
+  const schema = analyse(module.spec, { partial: true }).program?.spec.auth?.claims;
+  return { sub: randomUUID(), ...Object(schema && exampleOf(schema)) };
 }
 
 /** Each event with example data, and whether a new aggregate would accept it. */

@@ -1,3 +1,4 @@
+import { access } from "./features/access/feature.js";
 import { admin } from "./features/admin/feature.js";
 import { audit } from "./features/audit/feature.js";
 import { backups } from "./features/backups/feature.js";
@@ -19,6 +20,7 @@ import { core } from "./http/core.js";
  * its erasers remove snapshots and audit entries, which the others may write.
  */
 export const FEATURES = [
+  access,
   admin,
   audit,
   backups,

@@ -2,7 +2,7 @@
 import type { Hono } from "hono";
 import type { Logger } from "./base/log.js";
 import type { Compiler } from "./contract/compiler.js";
-import type { Scope } from "./control/api-keys.js";
+import type { KeyScope } from "./control/api-keys.js";
 import type { ContainerOptions } from "./control/containers/engine.js";
 import type { EnvironmentName } from "./engine/environment.js";
 import type { LimitOptions } from "./engine/limits.js";
@@ -33,7 +33,7 @@ export interface RuntimeOptions extends LimitOptions {
   readonly admin?: { readonly email: string; readonly password: string } | undefined;
   /** Signs admins' tokens. Without it, a secret is made and stored. */
   readonly jwtSecret?: string | undefined;
-  /** Lets listeners and offsite backups reach loopback and private addresses. */
+  /** Lets listeners, offsite backups and the fetch of an issuer's keys reach loopback and private addresses. */
   readonly allowPrivateWebhooks?: boolean | undefined;
   /** Without it, a spec that has containers is refused. */
   readonly containers?: ContainerOptions | undefined;
@@ -63,7 +63,7 @@ export interface LoadedEnvironment {
   readonly environment: EnvironmentName;
   hasKeys(): Promise<boolean>;
   /** Makes a key. Only its hash is stored, so this is the one time that it is seen. */
-  createKey(options?: { readonly name?: string; readonly scope?: Scope }): Promise<string>;
+  createKey(options?: { readonly name?: string; readonly scope?: KeyScope }): Promise<string>;
 }
 
 export interface Runtime {

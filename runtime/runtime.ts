@@ -1,3 +1,5 @@
+import { DevTokens } from "./control/end-users/dev-tokens.js";
+import { EndUsers } from "./control/end-users/end-users.js";
 import { resolve } from "node:path";
 import { startChores } from "./base/chores.js";
 import { type Egress, systemResolver } from "./base/egress.js";
@@ -51,8 +53,13 @@ async function openStore(
   return new SqliteStore(data, log);
 }
 
+interface InternalOptions extends RuntimeOptions {
+  /** For `j17 dev` and the test server: it makes tokens for any claims, and logs what access rules refuse. */
+  readonly isDevelopment?: boolean;
+}
+
 export async function createRuntime(options: RuntimeOptions = {}): Promise<Runtime> {
-  return (await assembleRuntime(options)).runtime;
+  return (await assembleRuntime({ ...options, isDevelopment: false })).runtime;
 }
 
 /** A follower that builds derived records also has a collection of notes, which name the streams that were erased. */
@@ -61,9 +68,9 @@ function collectionsOf({ collections, followers = [] }: Feature): Collections[] 
 }
 
 async function createServices(
-  options: RuntimeOptions,
+  options: InternalOptions,
   features: readonly Feature[],
-  egress?: Partial<Egress>,
+  egressOverrides?: Partial<Egress>,
 ): Promise<Services> {
   const {
     rateLimit = DEFAULT_RATE_LIMITS,
@@ -95,6 +102,13 @@ async function createServices(
     log,
     counters: scheduleCounters(metrics),
   });
+  const egress = {
+    allowPrivate: options.allowPrivateWebhooks ?? false,
+    timeoutMs: 10_000,
+    resolve: systemResolver,
+    ...egressOverrides,
+  };
+  const endUsers = new EndUsers({ egress, log, devTokens: options.isDevelopment ? new DevTokens(system) : undefined });
   async function prepareSignIn(): Promise<void> {
     if (options.admin) await users.ensureFirstAdmin(options.admin.email, options.admin.password);
     await tokens.prepare();
@@ -111,12 +125,8 @@ async function createServices(
       backupDir: options.backupDir ? resolve(options.backupDir) : resolve(options.data ?? DEFAULT_DATA, "backups"),
       home: undefined,
     },
-    egress: {
-      allowPrivate: options.allowPrivateWebhooks ?? false,
-      timeoutMs: 10_000,
-      resolve: systemResolver,
-      ...egress,
-    },
+    egress,
+    endUsers,
     store,
     log,
     metrics,
@@ -135,9 +145,9 @@ async function createServices(
     limiter:
       rateLimit === "off"
         ? undefined
-        : new RateLimiter({ ...rateLimit, write: rateLimit.write ?? rateLimit.key }, store),
+        : new RateLimiter({ ...rateLimit, write: rateLimit.write ?? rateLimit.key, user: rateLimit.key }, store),
     followers: new Followers(log),
-    live: new LiveStreams(keys, tokens),
+    live: new LiveStreams(keys, tokens, endUsers),
   };
 }
 
@@ -199,7 +209,7 @@ async function load(services: Services, options: LoadOptions): Promise<LoadedEnv
 
 /** The runtime with its parts, which are not part of the package's interface. */
 export async function assembleRuntime(
-  options: RuntimeOptions,
+  options: InternalOptions,
   egress?: Partial<Egress>,
   features: readonly Feature[] = FEATURES,
 ): Promise<{ runtime: Runtime } & Services> {

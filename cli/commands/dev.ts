@@ -1,3 +1,6 @@
+import type { ApiKeys } from "../../runtime/entries/server.js";
+import type { LoadedEnvironment } from "../../runtime/index.js";
+import { Failure } from "../failure.js";
 import type { Command } from "commander";
 import type { Language } from "../../compiler/index.js";
 import { adminOptions } from "../admin-options.js";
@@ -43,12 +46,14 @@ async function run(file: string, flags: Flags): Promise<void> {
     maxSchedules: flags.maxSchedules,
     maxSchedulesPerAggregate: flags.maxSchedulesPerAggregate,
     allowPrivateWebhooks: true,
+    isDevelopment: true,
     containers: containerOptions(flags),
     ...adminOptions(),
   });
   await closingOnFailure(runtime, async () => {
     const apiKey = process.env.J17_API_KEY || undefined;
     const loaded = await runtime.load({ compiled: first.files, instance, environment: "test", force: true, apiKey });
+    const publicKey = await publicKeyFor(services.keys, loaded);
     const url = await listen(runtime, flags, () => stopWatching());
     const stopWatching = watch(build.inputs, async () => {
       const next = await build();
@@ -62,10 +67,26 @@ async function run(file: string, flags: Flags): Promise<void> {
     // Only a key's hash is stored, so each start has to create a new key to show. Earlier keys keep working.
     const key = apiKey ?? (await loaded.createKey({ name: "dev" }));
     const code = await createSignInCode(services, loaded.instanceId);
-    const text = welcome({ file, out, url, key, code, isKeyGiven: apiKey !== undefined, build: first });
+    const text = welcome({ file, out, url, key, publicKey, code, isKeyGiven: apiKey !== undefined, build: first });
     if (flags.json) console.error(text);
     console.log(flags.json ? listeningJson(url, loaded) : text);
   });
+}
+
+/** It is the same at every start and on every machine, so that an app can have it in its source. */
+const DEV_PUBLIC_KEY = "j17_0_test_public_for_development";
+
+async function publicKeyFor(keys: ApiKeys, { instanceId, environment }: LoadedEnvironment): Promise<string> {
+  const given = process.env.J17_PUBLIC_KEY || undefined;
+  const site = { instance_id: instanceId, environment };
+  try {
+    await keys.import(site, "dev", "public", given ?? DEV_PUBLIC_KEY);
+    return given ?? DEV_PUBLIC_KEY;
+  } catch (error) {
+    if (given !== undefined) throw new Failure(`J17_PUBLIC_KEY cannot be used. ${(error as Error).message}`);
+    // The usual key has been revoked, or belongs to another instance in this data folder.
+    return (await keys.create(site, "dev", "public")).secret;
+  }
 }
 
 async function firstGoodBuild(file: string, build: Builder): Promise<Build> {

@@ -1,6 +1,6 @@
 /** Requests to addresses that a tenant chose. */
 import { lookup } from "node:dns/promises";
-import { request as http } from "node:http";
+import { request as http, type IncomingMessage } from "node:http";
 import { request as https } from "node:https";
 import { isIP, type LookupFunction } from "node:net";
 import ipaddr from "ipaddr.js";
@@ -40,43 +40,75 @@ export async function checkedLookup(url: URL, { allowPrivate, resolve }: Egress)
     process.nextTick(() => (all ? done(null, addresses) : done(null, first.address, first.family)));
 }
 
-/** Resolves on a 2xx, and follows no redirect. No error repeats the URL, which may be a secret. */
-export async function post(
+interface Outgoing {
+  readonly method: "GET" | "POST";
+  readonly headers: Record<string, string>;
+  readonly body?: string;
+  readonly signal?: AbortSignal;
+}
+
+/** Resolves on a 2xx. The answer's body is not read. */
+export function post(
   address: string,
   headers: Record<string, string>,
   body: string,
   egress: Egress,
   signal: AbortSignal,
 ): Promise<void> {
+  return exchange(address, { method: "POST", headers, body, signal }, egress, async () => {});
+}
+
+/** The body of a 2xx answer. */
+export function getText(address: string, maxBytes: number, egress: Egress): Promise<string> {
+  const headers = { accept: "application/json", "user-agent": "j17" };
+  return exchange(address, { method: "GET", headers }, egress, async (response) => {
+    const chunks: Buffer[] = [];
+    let bytes = 0;
+    for await (const chunk of response) {
+      bytes += chunk.length;
+      if (bytes > maxBytes) throw new Error(`the answer is longer than ${maxBytes} bytes`);
+      chunks.push(chunk);
+    }
+    return Buffer.concat(chunks).toString();
+  });
+}
+
+/** It follows no redirect, and the time limit covers `read` too. No error repeats the URL, which may be a secret. */
+async function exchange<Result>(
+  address: string,
+  { method, headers, body, signal }: Outgoing,
+  egress: Egress,
+  read: (response: IncomingMessage) => Promise<Result>,
+): Promise<Result> {
   if (egress.closedBecause) throw new Error(egress.closedBecause);
   const url = URL.canParse(address) ? new URL(address) : undefined;
   if (!url || !/^https?:$/.test(url.protocol)) throw new Error("the URL is no http or https URL");
   const controller = new AbortController();
   const stop = (): void => controller.abort();
   const timer = setTimeout(stop, egress.timeoutMs);
-  signal.addEventListener("abort", stop);
+  signal?.addEventListener("abort", stop);
   try {
-    const status = await new Promise<number>((resolve, reject) => {
+    return await new Promise<Result>((resolve, reject) => {
       controller.signal.addEventListener("abort", () => reject(new Error(`no answer came in ${egress.timeoutMs} ms`)));
+      function onResponse(response: IncomingMessage): void {
+        const status = response.on("error", reject).statusCode ?? 0;
+        if (status < 200 || status > 299) reject(new Error(`the answer had status ${status}`));
+        else read(response).then(resolve, reject);
+      }
       checkedLookup(url, egress)
         .then((lookup) => {
-          const options = { method: "POST", headers, lookup, agent: false, signal: controller.signal };
-          const request = (url.protocol === "https:" ? https : http)(url, options, (response) =>
-            // Only the status is used, so an error while the body arrives does not matter.
-            resolve(response.on("error", () => {}).statusCode ?? 0),
-          );
-          request.on("error", reject).end(body);
+          const options = { method, headers, lookup, agent: false, signal: controller.signal };
+          (url.protocol === "https:" ? https : http)(url, options, onResponse).on("error", reject).end(body);
         })
         .catch(reject);
     });
-    if (status < 200 || status > 299) throw new Error(`the answer had status ${status}`);
   } catch (error) {
     const { code } = error as NodeJS.ErrnoException;
     throw code ? new Error(`the request failed with ${code}`) : error;
   } finally {
-    // The response's body is not needed, and may be endless.
+    // What is left of the answer's body is not needed, and may be endless.
     stop();
     clearTimeout(timer);
-    signal.removeEventListener("abort", stop);
+    signal?.removeEventListener("abort", stop);
   }
 }

@@ -11,12 +11,16 @@ import type { RecordChange, Space } from "../store/store.js";
 import { sitePath } from "./deployments.js";
 import { TRUST_MS } from "./registry.js";
 
+/** What a route does to an environment's data. */
 export type Scope = "read" | "write";
+
+/** A `public` key may be shipped in a page. It opens only what the spec's access rules open. */
+export type KeyScope = Scope | "public";
 
 export interface ApiKey extends Site {
   readonly id: string;
   readonly name: string;
-  readonly scope: Scope;
+  readonly scope: KeyScope;
   readonly created_at: number;
   /** In Unix seconds, like `created_at`. It is in the future while a revocation is only scheduled. */
   readonly revoked_at?: number;
@@ -24,7 +28,7 @@ export interface ApiKey extends Site {
   readonly is_revoked?: true;
 }
 
-/** From the hash of a secret to its `ApiKey`. */
+/** From the hash of a secret to its `ApiKey`. See `hashOf`. */
 const KEYS = "api_keys";
 /** From `<instance id>/<environment>/<key id>` to the hash. */
 const BY_OWNER = "api_keys_by_owner";
@@ -47,7 +51,7 @@ export class ApiKeys {
   find(secret: string, now: number): ApiKey | undefined | Promise<ApiKey | undefined> {
     const cached = this.#cache.get(secret);
     if (cached && now < cached.until && now >= cached.until - TRUST_MS) return inForce(cached.key, now);
-    return this.#read(sha256(secret)).then((key) => {
+    return this.#lookUp(secret).then((key) => {
       if (key) this.#cache.set(secret, { key, until: now + TRUST_MS });
       else this.#cache.delete(secret);
       return key && inForce(key, now);
@@ -63,20 +67,20 @@ export class ApiKeys {
     return key?.scope === "write" && inForce(key, Date.now()) !== undefined;
   }
 
-  async create(owner: Site, name: string, scope: Scope): Promise<{ key: ApiKey; secret: string }> {
+  async create(owner: Site, name: string, scope: KeyScope): Promise<{ key: ApiKey; secret: string }> {
     const key = newKey(owner, name, scope);
-    const secret = newSecret(owner);
-    await this.#system.commit({ appends: [], records: additions(key, sha256(secret)) });
+    const secret = newSecret(key);
+    await this.#system.commit({ appends: [], records: additions(key, hashOf(secret, key.scope)) });
     return { key, secret };
   }
 
   /** Stores a key whose secret was made elsewhere. If it is stored already, that one is returned, unchanged. */
-  async import(owner: Site, name: string, scope: Scope, secret: string): Promise<{ key: ApiKey; isNew: boolean }> {
+  async import(owner: Site, name: string, scope: KeyScope, secret: string): Promise<{ key: ApiKey; isNew: boolean }> {
     const fault = secretFault(secret, owner.environment) ?? shortSecretFault(secret);
     if (fault) throw new ApiError("invalid_request", fault, { path: "key" });
-    const hash = sha256(secret);
+    const hash = hashOf(secret, scope);
     for (;;) {
-      const existing = await this.#read(hash);
+      const existing = await this.#lookUp(secret);
       if (existing) return { key: sameKey(existing, owner, scope), isNew: false };
       const key = newKey(owner, name, scope);
       if (await this.#system.commit({ appends: [], records: additions(key, hash) })) return { key, isNew: true };
@@ -113,8 +117,8 @@ export class ApiKeys {
   async rotate(id: string): Promise<{ key: ApiKey; secret: string }> {
     const old = required(await this.byId(id));
     const key = newKey(old, old.name, old.scope);
-    const secret = newSecret(old);
-    await this.#change(id, (current) => revoked(active(current)), additions(key, sha256(secret)));
+    const secret = newSecret(key);
+    await this.#change(id, (current) => revoked(active(current)), additions(key, hashOf(secret, key.scope)));
     return { key, secret };
   }
 
@@ -129,7 +133,8 @@ export class ApiKeys {
     const hash = sha256(secret);
     const path = sitePath(owner);
     for (;;) {
-      const [existing, previousHash] = await Promise.all([this.#read(hash), this.#system.record(CONFIGURED, path)]);
+      const [existing, previousHash] = await Promise.all([this.#lookUp(secret), this.#system.record(CONFIGURED, path)]);
+      if (existing?.scope === "public") throw new SetupError("This API key is a public key, and so is no secret.");
       if (existing && sitePath(existing) !== path)
         throw new SetupError("This API key belongs to another instance or environment.");
       if (existing && previousHash === hash) return existing;
@@ -168,6 +173,10 @@ export class ApiKeys {
     for (const cached of this.#cache.values()) cached.until = 0;
   }
 
+  async #lookUp(secret: string): Promise<ApiKey | undefined> {
+    return (await this.#read(hashOf(secret, "public"))) ?? this.#read(hashOf(secret, "write"));
+  }
+
   async #read(hash: string): Promise<ApiKey | undefined> {
     const stored = await this.#system.record(KEYS, hash);
     return stored === undefined ? undefined : JSON.parse(stored);
@@ -186,7 +195,7 @@ function active(key: ApiKey): ApiKey {
   throw new ApiError("conflict", "This key has been revoked. Create a new one.");
 }
 
-function sameKey(existing: ApiKey, owner: Site, scope: Scope): ApiKey {
+function sameKey(existing: ApiKey, owner: Site, scope: KeyScope): ApiKey {
   if (sitePath(existing) !== sitePath(owner))
     throw new ApiError("conflict", "This API key belongs to another instance or environment.");
   if (active(existing).scope !== scope)
@@ -199,9 +208,16 @@ function required<Found>(found: Found | undefined): Found {
   throw new ApiError("not_found", "There is no such key");
 }
 
-const newSecret = ({ environment }: Site): string => `j17_0_${environment}_${randomBytes(20).toString("hex")}`;
+/**
+ * The first release takes any scope but `write` for `read`, which would open all data to a public key. So those are
+ * stored where such a node never looks, in case one runs beside this one or after a rollback.
+ */
+const hashOf = (secret: string, scope: KeyScope): string => `${scope === "public" ? "public:" : ""}${sha256(secret)}`;
 
-function newKey({ instance_id, environment }: Site, name: string, scope: Scope): ApiKey {
+const newSecret = ({ environment, scope }: ApiKey): string =>
+  `j17_0_${environment}_${scope === "public" ? "public_" : ""}${randomBytes(20).toString("hex")}`;
+
+function newKey({ instance_id, environment }: Site, name: string, scope: KeyScope): ApiKey {
   return { id: randomUUID(), instance_id, environment, name, scope, created_at: Math.floor(Date.now() / 1000) };
 }
 

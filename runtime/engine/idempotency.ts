@@ -15,12 +15,12 @@ export class IdempotencyRecord {
   readonly #key: string;
   readonly #fingerprint: string;
 
-  /** `request` is whatever must be the same when the key is used again. */
-  constructor(key: string, request: string) {
+  /** `request` is whatever must be the same when the key is used again. Each end `user` has keys of their own. */
+  constructor(key: string, request: string, user?: string) {
     if (!/^[ -~]{1,255}$/.test(key))
       throw new ApiError("invalid_request", "X-Idempotency-Key must be 1 to 255 printable ASCII characters");
     // Callers put ids and names in their keys, so only hashes are kept.
-    this.#key = sha256(key);
+    this.#key = sha256(user === undefined ? key : `${user}\n${key}`);
     this.#fingerprint = sha256(request);
   }
 

@@ -1,4 +1,6 @@
 /** A request to write one event or a batch, from its envelope to its answer. */
+import type { EndUser } from "./access/rules.js";
+import { checkWrite, requireToken, setActor } from "./access/writes.js";
 import { ApiError } from "../base/errors.js";
 import type { CompiledModule } from "../contract/module.js";
 import type { Ticket } from "./call-order.js";
@@ -25,6 +27,8 @@ export interface WriteRequest {
   readonly idempotencyKey: string | undefined;
   /** An admin may write internal events. */
   readonly isAdmin: boolean;
+  /** For a caller with a public key, to whom the access rules apply. */
+  readonly user?: EndUser | undefined;
   /** For a call of a shared request. */
   readonly ticket?: Ticket | undefined;
 }
@@ -36,11 +40,12 @@ export interface Written {
 }
 
 export function write(environment: Environment, request: WriteRequest): Promise<Written> {
-  const { type, event, text, idempotencyKey } = request;
+  const { type, event, text, idempotencyKey, user } = request;
   const id = normaliseId(environment.module, type, request.id);
+  if (user) requireToken(user, `${type}:${id}`);
   if (idempotencyKey === undefined) return append(environment, id, request);
 
-  const record = new IdempotencyRecord(idempotencyKey, `${type}:${id}\n${event ?? ""}\n${text}`);
+  const record = new IdempotencyRecord(idempotencyKey, `${type}:${id}\n${event ?? ""}\n${text}`, user?.id);
   async function recall(): Promise<Written | undefined> {
     const json = await record.recall(environment.space);
     return json === undefined ? undefined : { json, isReplay: true };
@@ -56,7 +61,8 @@ export function write(environment: Environment, request: WriteRequest): Promise<
   }
 }
 
-function checkedEnvelope(module: CompiledModule, { type, event, body, text, isAdmin }: WriteRequest): Envelope {
+function checkedEnvelope(module: CompiledModule, { type, event, body, text, isAdmin, user }: WriteRequest): Envelope {
+  if (user) setActor(module, user, body);
   return readEnvelope(module, type, event, body, text.length, isAdmin ? undefined : refuseInternal);
 }
 
@@ -72,7 +78,7 @@ function append(
   record?: IdempotencyRecord,
   recall?: () => Promise<Written | undefined>,
 ): Promise<Written> {
-  const { type, event, ticket } = request;
+  const { type, event, ticket, user } = request;
   let { module } = environment;
   let envelope = checkedEnvelope(module, request);
 
@@ -85,6 +91,7 @@ function append(
     const { events, metadata, previousLength } = envelope;
     const opened = transaction.open(type, id);
     const { aggregate, live, expect } = opened;
+    if (user) checkWrite(transaction, opened, envelope, user);
     // An erased aggregate that reads as absent keeps its markers, of which the caller knows nothing.
     if (previousLength !== undefined && previousLength !== expect.length && (previousLength > 0 || exists(live.state)))
       throw conflict(previousLength, expect.length);

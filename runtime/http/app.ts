@@ -28,7 +28,7 @@ export function createApp(services: Services): Hono {
     "*",
     cors({
       allowMethods: ["GET", "POST", "OPTIONS"],
-      allowHeaders: ["Authorization", "Content-Type", "X-Idempotency-Key", "Last-Event-ID"],
+      allowHeaders: ["Authorization", "Content-Type", "X-Idempotency-Key", "X-J17-Token", "Last-Event-ID"],
       maxAge: 86_400,
     }),
   );

@@ -1,3 +1,4 @@
+import type { EndUser } from "../engine/access/rules.js";
 import type { Context } from "hono";
 import { type Awaitable, andThen } from "../base/awaitable.js";
 import type { ApiKey, Scope } from "../control/api-keys.js";
@@ -12,6 +13,8 @@ export interface Caller {
   readonly environment: Environment;
   /** Absent for an admin. */
   readonly key: ApiKey | undefined;
+  /** Present exactly when the key is a public one. The route must then apply the spec's access rules. */
+  readonly user: EndUser | undefined;
 }
 
 export type DataHandler = (
@@ -27,6 +30,8 @@ export interface DataRouteOptions {
   readonly isShareable?: true;
   /** What it sends when it is asked for as a live stream, alone or in a shared one. */
   live?(context: Context, caller: Caller, services: Services): Awaitable<Source>;
+  /** The route applies access rules to `caller.user`. Without this, it refuses a public key. */
+  readonly takesPublicKey?: true;
   /** The route only carries other calls. They count against the rate limits, and it does not. */
   readonly carriesCalls?: true;
 }
@@ -53,7 +58,7 @@ export function dataRoute(
   const { live } = options;
   const liveOrNot: DataHandler = (context, environment, headers, services, caller) =>
     live && wantsLive(context)
-      ? andThen(live(context, caller, services), (source) => services.live.serve(context, environment, source, headers))
+      ? andThen(live(context, caller, services), (source) => services.live.serve(context, caller, source, headers))
       : handler(context, environment, headers, services, caller);
   return { kind: "data", method, path, access, handle: live ? liveOrNot : handler, ...options };
 }

@@ -41,8 +41,8 @@ function atEndOfTurn(response: Response): Promise<Response> {
 /** It is not middleware, because Hono is quickest with a single handler. */
 export function createGuarded(services: Services): Guarded {
   const { traffic, errors } = services;
-  return ({ access, handle, carriesCalls }) =>
-    (context) => {
+  return (route) => (context) => {
+      const { access, handle, carriesCalls } = route;
       const headers = headersFor(context);
       const startedAt = access === "write" ? performance.now() : 0;
       let reached: Environment | undefined;
@@ -56,7 +56,7 @@ export function createGuarded(services: Services): Guarded {
       }
       try {
         traffic.refuseIfOverloaded();
-        const response = andThen(admit(services, context, access, headers), (caller) => {
+        const response = andThen(admit(services, context, route, headers), (caller) => {
           const { environment } = caller;
           reached = environment;
           return withNewestSpec(environment, () => handle(context, environment, headers, services, caller));

@@ -1,4 +1,7 @@
 /** Server-sent events. A stream reads from the store only as fast as its reader takes, so it never queues. */
+import { TOKEN_HEADER } from "../contract/access.js";
+import type { EndUsers } from "../control/end-users/end-users.js";
+import { headerOf } from "./incoming.js";
 import { setImmediate } from "node:timers/promises";
 import type { Context } from "hono";
 import { type SSEStreamingApi, streamSSE } from "hono/streaming";
@@ -16,6 +19,12 @@ const KEY_CHECK_MS = 500;
 const MAX_CONNECTIONS = 10_000;
 const MAX_SOURCES = 100_000;
 
+/** What a live stream needs of its caller. */
+interface Reader {
+  readonly environment: Environment;
+  readonly user: object | undefined;
+}
+
 export type OpenSource = () => Promise<Source>;
 
 /** A source that has been subscribed to and read once. */
@@ -29,6 +38,8 @@ interface Started {
 interface Connection {
   readonly environment: Environment;
   readonly secret: string;
+  /** An end user's. The connection ends when it expires. */
+  readonly token: string | undefined;
   readonly stream: SSEStreamingApi;
   readonly subscriptions: Set<Subscription>;
   wroteAt: number;
@@ -51,22 +62,24 @@ async function start({ tail }: Environment, source: Source): Promise<Started> {
 export class LiveStreams {
   readonly #keys: ApiKeys;
   readonly #tokens: Tokens;
+  readonly #endUsers: EndUsers;
   readonly #connections = new Set<Connection>();
   #sources = 0;
   #keyCheck: NodeJS.Timeout | undefined;
   #isClosed = false;
 
-  constructor(keys: ApiKeys, tokens: Tokens) {
+  constructor(keys: ApiKeys, tokens: Tokens, endUsers: EndUsers) {
+    this.#endUsers = endUsers;
     this.#tokens = tokens;
     this.#keys = keys;
   }
 
-  async serve(context: Context, environment: Environment, source: Source, headers: ResponseHeaders): Promise<Response> {
+  async serve(context: Context, reader: Reader, source: Source, headers: ResponseHeaders): Promise<Response> {
     this.#requireRoom(1);
     // The first read happens before the answer starts, so that its failure gets a status.
-    const started = await start(environment, source);
+    const started = await start(reader.environment, source);
     // After a later failure the reader connects again from its last id, and is told then if the failure lasts.
-    return this.#respond(context, environment, headers, 1, (connection) =>
+    return this.#respond(context, reader, headers, 1, (connection) =>
       this.#pump(connection, started, "").catch(() => {}),
     );
   }
@@ -74,7 +87,7 @@ export class LiveStreams {
   /** Each message names its source by number, as its `event`. A source that fails sends its status, and the rest go on. */
   serveMany(
     context: Context,
-    environment: Environment,
+    reader: Reader,
     sources: readonly OpenSource[],
     headers: ResponseHeaders,
     report: (error: unknown) => string,
@@ -82,13 +95,13 @@ export class LiveStreams {
     this.#requireRoom(sources.length);
     const run = async (connection: Connection, open: OpenSource, name: string): Promise<void> => {
       try {
-        await this.#pump(connection, await start(environment, await open()), name);
+        await this.#pump(connection, await start(reader.environment, await open()), name);
       } catch (error) {
         const { status, json } = errorAnswer(error, {}, () => report(error));
         await connection.stream.write(`${name}status: ${status}\ndata: ${json}\n\n`);
       }
     };
-    return this.#respond(context, environment, headers, sources.length, (connection) =>
+    return this.#respond(context, reader, headers, sources.length, (connection) =>
       Promise.all(sources.map((open, index) => run(connection, open, `event: ${index}\n`))),
     );
   }
@@ -110,7 +123,7 @@ export class LiveStreams {
 
   #respond(
     context: Context,
-    environment: Environment,
+    { environment, user }: Reader,
     headers: ResponseHeaders,
     sources: number,
     send: (connection: Connection) => Promise<unknown>,
@@ -118,7 +131,8 @@ export class LiveStreams {
     for (const [name, value] of Object.entries({ ...headers, "x-accel-buffering": "no" })) context.header(name, value);
     return streamSSE(context, async (stream) => {
       const subscriptions = new Set<Subscription>();
-      const connection = { environment, secret: bearerOf(context) ?? "", stream, subscriptions, wroteAt: -Infinity };
+      const token = user && headerOf(context, TOKEN_HEADER);
+      const connection = { environment, secret: bearerOf(context) ?? "", token, stream, subscriptions, wroteAt: -Infinity };
       const { signal } = context.req.raw;
       stream.onAbort(() => {
         for (const subscription of subscriptions) subscription.wake();
@@ -156,9 +170,15 @@ export class LiveStreams {
     }
   }
 
-  /** A secret that is not an API key may be an admin's token. `userOf` throws for one that is not valid. */
-  async #isAdmitted({ secret }: Connection): Promise<boolean> {
-    return Boolean((await this.#keys.find(secret, Date.now())) ?? (await this.#tokens.userOf(secret).catch(() => {})));
+  /** A secret that is not an API key may be an admin's token. Both kinds of token throw if they are not valid. */
+  async #isAdmitted({ environment, secret, token }: Connection): Promise<boolean> {
+    try {
+      if (token !== undefined) await this.#endUsers.identify(environment, token);
+      return Boolean((await this.#keys.find(secret, Date.now())) ?? (await this.#tokens.userOf(secret)));
+    } catch {
+      // The reader connects again, and is told the reason then.
+      return false;
+    }
   }
 
   /** Ends the connections whose key or token is no longer in force, also those that are idle or stalled. */
@@ -166,8 +186,7 @@ export class LiveStreams {
     this.#keyCheck ??= setInterval(() => {
       if (this.#connections.size === 0) this.#keyCheck = void clearInterval(this.#keyCheck);
       for (const connection of this.#connections) {
-        const end = (): void => connection.stream.abort();
-        this.#isAdmitted(connection).then((isAdmitted) => isAdmitted || end(), end);
+        void this.#isAdmitted(connection).then((isAdmitted) => isAdmitted || connection.stream.abort());
       }
     }, KEY_CHECK_MS).unref();
   }

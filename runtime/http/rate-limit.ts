@@ -16,6 +16,7 @@ export const DEFAULT_RATE_LIMITS: RateLimits = { key: 500, ip: 2000, write: 60_0
 const scopes = {
   key: { header: "api-key", subject: "This API key" },
   write: { header: "api-key", subject: "This API key" },
+  user: { header: "user", subject: "This user" },
   ip: { header: "ip", subject: "This address" },
   login: { header: "ip", subject: "Signing in from this address" },
   account: { header: "account", subject: "Signing in to this account" },
@@ -46,7 +47,7 @@ interface Window {
  * reserves its allowance from a common counter, in growing amounts. So the nodes together never exceed the limit, and
  * few requests wait for a round trip.
  */
-export class RateLimiter<Scope extends keyof typeof scopes = keyof RateLimits> {
+export class RateLimiter<Scope extends keyof typeof scopes = keyof RateLimits | "user"> {
   readonly #limits: Readonly<Record<Scope, number>>;
   readonly #store: Store;
   /** Roughly in the order in which they end. */

@@ -1,3 +1,4 @@
+import type { EndUsers } from "../control/end-users/end-users.js";
 import type { Egress } from "../base/egress.js";
 import type { Logger } from "../base/log.js";
 import type { Compiler } from "../contract/compiler.js";
@@ -56,6 +57,7 @@ export interface Services {
   readonly keys: ApiKeys;
   readonly users: Users;
   readonly tokens: Tokens;
+  readonly endUsers: EndUsers;
   readonly limiter: RateLimiter | undefined;
   readonly followers: Followers;
   readonly live: LiveStreams;

@@ -7,7 +7,7 @@ import { upcast } from "../apply.js";
 import type { Envelope, NewEvent } from "../envelope.js";
 import { isActorId } from "../ids.js";
 import { AfterStates } from "../implications/after.js";
-import { exists } from "../lifecycle.js";
+import { creationFault, exists } from "../lifecycle.js";
 import type { Opened, Transaction } from "../transaction.js";
 import { allows, type EndUser, relatedId, type Verdict, verdictOf } from "./rules.js";
 
@@ -85,6 +85,13 @@ export function checkWrite(transaction: Transaction, opened: Opened, { events, m
   const needsPreview = (event: NewEvent, position: number): boolean =>
     position > 0 && rules?.get(event.type)?.readsState === true;
   for (const [position, event] of events.entries()) if (!needsPreview(event, position)) require(event, live.state);
+
+  // The rule of a creating event says nothing of an aggregate that exists, so a conflict must not tell its length.
+  const [first] = events;
+  if (first && opened.doesExist && aggregate.events.get(first.type)?.creates) {
+    const fault = creationFault(aggregate, true, transaction.eventOf(opened, first, metadata));
+    if (fault) throw fault.with({ event_index: first.index });
+  }
   if (!events.some(needsPreview)) return;
 
   const previews = new AfterStates(transaction);

@@ -16,6 +16,8 @@ export interface Subscription {
   wake(): void;
   /** Declares that the subscriber has read up to this position, so those events need not stay in memory for it. */
   pass(position: number): void;
+  /** From now on these streams wake it too, in place of those given last time. Returns whether any of them is new. */
+  include?(streams: ReadonlySet<string>): boolean;
   close(): void;
 }
 
@@ -58,15 +60,29 @@ export class Tail {
   /** Whatever is committed after this resolves wakes the subscription. */
   async subscribe(stream = ""): Promise<Subscription> {
     const wakeup = new Wakeup();
-    const group = this.#subscribers.get(stream) ?? new Set();
-    this.#subscribers.set(stream, group.add(wakeup));
+    const join = (name: string): void => {
+      this.#subscribers.set(name, (this.#subscribers.get(name) ?? new Set()).add(wakeup));
+    };
+    const leave = (name: string): void => {
+      const group = this.#subscribers.get(name);
+      if (group?.delete(wakeup) && group.size === 0) this.#subscribers.delete(name);
+    };
+    let included: ReadonlySet<string> = new Set();
+    const include = (streams: ReadonlySet<string>): boolean => {
+      const added = [...streams].filter((name) => !included.has(name));
+      for (const name of added) join(name);
+      for (const name of included) if (!streams.has(name) && name !== stream) leave(name);
+      included = streams;
+      return added.length > 0;
+    };
+    join(stream);
     if (stream === "") this.#passed.set(wakeup, 0);
     const pass = (position: number): void => {
       if (this.#passed.has(wakeup)) this.#passed.set(wakeup, position);
     };
     const close = (): void => {
       this.#passed.delete(wakeup);
-      if (group.delete(wakeup) && group.size === 0) this.#subscribers.delete(stream);
+      for (const name of [stream, ...included]) leave(name);
       wakeup.wake();
     };
     this.#running ??= this.#moveToEnd().then(() => void this.#follow());
@@ -77,7 +93,7 @@ export class Tail {
       close();
       throw error;
     }
-    return { wait: (timeoutMs) => wakeup.wait(timeoutMs), wake: () => wakeup.wake(), pass, close };
+    return { wait: (timeoutMs) => wakeup.wait(timeoutMs), wake: () => wakeup.wake(), pass, include, close };
   }
 
   /**

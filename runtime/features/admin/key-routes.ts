@@ -59,7 +59,7 @@ async function announce(request: UserRequest, key: ApiKey, message: string): Pro
 }
 
 const environment = environmentName.optional();
-const scope = choice(["read", "write"]);
+const scope = choice(["read", "write", "public"]);
 
 export const keyRoutes = [
   instanceRoute({

@@ -7,7 +7,7 @@ import { timeOfId } from "../../store/store.js";
 import { deliveries } from "./delivery.js";
 import { dispatcher, LISTENER_NAMES } from "./dispatcher.js";
 import { deliveryRoutes } from "./routes.js";
-import { variableFor } from "./send.js";
+import { variableFor } from "../../engine/settings.js";
 
 /** A delivery holds no data, but one that is still pending would send the marker of an erased event. */
 function eraseDeliveries({ space, erased }: ErasureScope): Promise<void> {

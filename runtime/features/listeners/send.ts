@@ -1,23 +1,11 @@
 import { createHmac } from "node:crypto";
 import { type Egress, post } from "../../base/egress.js";
 import { messageOf } from "../../base/errors.js";
-import type { CompiledListener } from "../../contract/module.js";
+import { settingOf } from "../../engine/settings.js";
 import type { Environment } from "../../engine/environment.js";
 import { upcastStored } from "../../engine/upcast.js";
 import { eventJson } from "../../engine/wire.js";
 import type { Delivery } from "./delivery.js";
-
-/** The server's environment variable that `{"env": name}` stands for in a spec. */
-export const variableFor = (name: string, environment: Environment): string =>
-  `J17_SECRET_${environment.instanceName.replaceAll("-", "_").toUpperCase()}__${environment.name.toUpperCase()}__${name}`;
-
-function settingOf(setting: CompiledListener["url"], environment: Environment): string {
-  if (typeof setting === "string") return setting;
-  const variable = variableFor(setting.env, environment);
-  const value = process.env[variable];
-  if (!value) throw new Error(`${variable} is not set`);
-  return value;
-}
 
 /** One try, with the URL and the secret as they are now. Gives the reason if it fails. */
 export async function send(

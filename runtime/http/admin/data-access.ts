@@ -20,7 +20,7 @@ export function guardedByToken(services: Services): Guarded {
       const startedAt = performance.now();
       try {
         const response = await withNewestSpec(environment, () =>
-          handle(context, environment, headers, services, { environment, key: undefined }),
+          handle(context, environment, headers, services, { environment, key: undefined, user: undefined }),
         );
         if (access === "write") {
           activity.noteWrite(environment, performance.now() - startedAt);

@@ -10,11 +10,10 @@ import { parseExactly } from "../../base/json.js";
 import { isSliceOver } from "../../base/time-slice.js";
 import { CallOrder, type Ticket } from "../../engine/call-order.js";
 import { normaliseId } from "../../engine/ids.js";
-import { read } from "../../engine/read.js";
 import { write } from "../../engine/write.js";
 import { readText } from "../body.js";
 import { type Caller, type DataRoute, dataRoute } from "../data-route.js";
-import { stateJson } from "../data-routes.js";
+import { stateJson, viewFor } from "../data-routes.js";
 import { countCall, requireScope } from "../gate.js";
 import { withNewestSpec } from "../guarded.js";
 import { errorAnswer, type ResponseHeaders } from "../reply.js";
@@ -99,7 +98,7 @@ class SharedRequest {
     traffic.waiting++;
     try {
       // The request itself was counted as the first call.
-      const counted = index > 0 && key ? countCall(this.#services, this.#context, key, headers) : undefined;
+      const counted = index > 0 ? countCall(this.#services, this.#context, this.#caller, headers) : undefined;
       let call: Call;
       try {
         call = parseCall(line, this.#caller);
@@ -129,9 +128,9 @@ class SharedRequest {
   #write({ place, target, text, idempotencyKey }: Call, ticket: Ticket): Awaitable<string> {
     if (!place || place.rest.length > 1)
       throw new ApiError("not_found", `There is no route to write to ${quote(target)}`);
-    const { environment, key } = this.#caller;
+    const { environment, key, user } = this.#caller;
     const { type, id, rest } = place;
-    const request = { type, id, event: rest[0], text, body: parseExactly(text), idempotencyKey, isAdmin: !key, ticket };
+    const request = { type, id, event: rest[0], text, body: parseExactly(text), idempotencyKey, isAdmin: !key, user, ticket };
     return write(environment, request).then(({ json }) => json);
   }
 
@@ -140,8 +139,8 @@ class SharedRequest {
     const { environment } = this.#caller;
     // Most reads are of a present state, and need no request of their own to be built.
     if (place?.rest.length === 0 && !target.includes("?"))
-      return stateJson(await read(environment, place.type, place.id));
-    const { use, context } = findRoute(this.#services, target, {}, (route) => route.isShareable && route.handle);
+      return stateJson(await viewFor(this.#caller, place.type, place.id));
+    const { use, context } = findRoute(this.#services, this.#caller, target, {}, (route) => route.isShareable && route.handle);
     return (await use(context, environment, headers, this.#services, this.#caller)).text();
   }
 }
@@ -156,5 +155,5 @@ export const sharedCalls: DataRoute = dataRoute(
     if (lines.length === 0 || lines.length > MAX_CALLS) throw invalid(`A shared request holds 1 to ${MAX_CALLS} calls`);
     return new SharedRequest(lines, context, headers, services, caller).run();
   },
-  { carriesCalls: true },
+  { carriesCalls: true, takesPublicKey: true },
 );

@@ -1,7 +1,8 @@
 /** Routes a call of a shared request or stream, as if it had been a GET of its own. */
 import { type Context, Hono } from "hono";
 import { ApiError, quote } from "../../base/errors.js";
-import type { DataRoute } from "../data-route.js";
+import { requirePublicRoute } from "../gate.js";
+import type { Caller, DataRoute } from "../data-route.js";
 import { perRuntime } from "../feature.js";
 import { FirstMatchRouter } from "../router.js";
 import type { Services } from "../services.js";
@@ -28,6 +29,7 @@ const routerOf = perRuntime(({ features }) => {
 /** `target` is a path, with its query. Throws unless a route matches and `pick` returns a value for it. */
 export function findRoute<Use>(
   services: Services,
+  caller: Caller,
   target: string,
   headers: Record<string, string>,
   pick: (route: DataRoute) => Use | undefined,
@@ -38,6 +40,7 @@ export function findRoute<Use>(
   };
   if (target.startsWith("/"))
     void routerOf(services).fetch(new Request(`http://shared${target}`, { headers }), { found });
+  if (routed && caller.user) requirePublicRoute(routed.route);
   const use = routed && pick(routed.route);
   if (routed && use) return { use, context: routed.context };
   throw new ApiError("not_found", `There is no route for ${quote(target)} that can be shared`);
