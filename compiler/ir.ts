@@ -3,8 +3,8 @@
  * spec's JSON. The further sections of a spec have a file each in `ir/`. None of these files imports a phase.
  */
 
-import type { Access, Auth } from "./ir/access.js";
 import type { Role, WasmStep } from "../runtime/contract/module.js";
+import type { Access, Auth } from "./ir/access.js";
 import type { Custom } from "./ir/custom.js";
 import type { EventGeo } from "./ir/geo.js";
 import type { Projection } from "./ir/projections.js";

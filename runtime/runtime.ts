@@ -1,5 +1,3 @@
-import { DevTokens } from "./control/end-users/dev-tokens.js";
-import { EndUsers } from "./control/end-users/end-users.js";
 import { resolve } from "node:path";
 import { startChores } from "./base/chores.js";
 import { type Egress, systemResolver } from "./base/egress.js";
@@ -10,6 +8,8 @@ import { ApiKeys, secretPartOf } from "./control/api-keys.js";
 import { lazyEngine } from "./control/containers/lazy-engine.js";
 import { deploy } from "./control/deploy.js";
 import { sitePath } from "./control/deployments.js";
+import { DevTokens } from "./control/end-users/dev-tokens.js";
+import { EndUsers } from "./control/end-users/end-users.js";
 import { type Instance, Instances } from "./control/instances.js";
 import { readModule } from "./control/module-loader.js";
 import { Activity } from "./control/monitoring/activity.js";

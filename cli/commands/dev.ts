@@ -1,11 +1,11 @@
-import type { ApiKeys } from "../../runtime/entries/server.js";
-import type { LoadedEnvironment } from "../../runtime/index.js";
-import { Failure } from "../failure.js";
 import type { Command } from "commander";
 import type { Language } from "../../compiler/index.js";
+import type { ApiKeys } from "../../runtime/entries/server.js";
+import type { LoadedEnvironment } from "../../runtime/index.js";
 import { adminOptions } from "../admin-options.js";
 import { type Build, type Builder, builder } from "../build.js";
 import { addContainerOptions, type ContainerFlags, containerOptions } from "../container-options.js";
+import { Failure } from "../failure.js";
 import { addLimitOptions, type LimitFlags } from "../limit-options.js";
 import { addListenOptions, emitOption, type ListenFlags, option } from "../options.js";
 import { languageOf, writeOutput } from "../output-folder.js";

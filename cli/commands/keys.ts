@@ -19,7 +19,9 @@ type NewKeyFlags = InstanceFlags & { env: EnvironmentFlag; scope: InputOf<NewKey
 const describingKey = (command: Command): Command =>
   addInstanceOptions(command)
     .argument("<name>", "what the key is for")
-    .addOption(new Option("--scope <scope>", "what it may do").choices(["read", "write", "public"]).makeOptionMandatory())
+    .addOption(
+      new Option("--scope <scope>", "what it may do").choices(["read", "write", "public"]).makeOptionMandatory(),
+    )
     .addOption(environmentOption("the environment that it reaches").default("prod"));
 
 async function importKey(name: string, flags: NewKeyFlags): Promise<void> {

@@ -1,5 +1,5 @@
 /** The calls that scenarios make, over the connection that generated clients use. */
-import { Connection, J17Error } from "../../compiler/entries/client.js";
+import { Connection, J17Error, withToken } from "../../compiler/entries/client.js";
 import { splitStream } from "../../runtime/entries/offline.js";
 import { Failure } from "../failure.js";
 import type { Backstage } from "./backstage.js";
@@ -7,19 +7,23 @@ import type { Backstage } from "./backstage.js";
 export interface Access {
   readonly url: string;
   readonly apiKey: string;
+  /** An end user's, beside a public key. */
+  readonly token?: string | undefined;
   /** Absent on a shared server. */
   readonly backstage?: Backstage;
   /** The same routes with an admin's token, for internal events. Absent on a shared server. */
   asAdmin?(): Promise<Access>;
+  /** The same routes with a public key and a token for these claims, or for null no token. Absent on a shared server. */
+  asUser?(claims: object | null): Promise<Access>;
 }
 
 export class Api {
   readonly #url: string;
   readonly #connection: Connection;
 
-  constructor({ url, apiKey }: Access) {
+  constructor({ url, apiKey, token }: Access) {
     this.#url = url;
-    this.#connection = new Connection({ url, apiKey });
+    this.#connection = new Connection(withToken({ url, apiKey, token }));
   }
 
   /** Returns the error if the write was refused. */
@@ -49,7 +53,7 @@ export class Api {
   /** An error that is not about the spec, such as a bad key, ends the run: every later scenario would fail too. */
   #refusal(error: unknown): J17Error {
     if (!(error instanceof J17Error)) throw error;
-    if (error.code === "internal_event") return error;
+    if (["internal_event", "forbidden", "invalid_token"].includes(error.code)) return error;
     if ([400, 404, 409, 413, 422].includes(error.status) && error.code !== "unexpected_response") return error;
     throw new Failure(`Cannot run scenarios on ${new URL(this.#url).origin} (${error.code}). ${error.message}`);
   }

@@ -1,7 +1,7 @@
 /** Plays one scenario against a server. */
 import { randomUUID } from "node:crypto";
 import { J17Error } from "../../compiler/entries/client.js";
-import type { Span } from "../../compiler/entries/documents.js";
+import type { Node, Span } from "../../compiler/entries/documents.js";
 import { SourceText } from "../../compiler/entries/documents.js";
 import { indented, printable } from "../terminal.js";
 import { type Access, Api } from "./api.js";
@@ -38,19 +38,31 @@ export async function play(file: ScenarioFile, scenario: Scenario, access: Acces
   let cursor = "0";
   let needsAdmin = false;
 
-  function send(through: Api, { key, type, data, version, metadata }: Write): Promise<J17Error | undefined> {
+  /** The same claims are the same user throughout a scenario, also where they leave `sub` to be made up. */
+  const users = new Map<string, Api>();
+  async function apiAs(user: Node | undefined): Promise<Api> {
+    if (!user) return api;
+    if (!access.asUser) throw new Error("This server makes no tokens");
+    const claims = sentValue(user, ids) as object | null;
+    const known = users.get(JSON.stringify(claims)) ?? new Api(await access.asUser(claims));
+    users.set(JSON.stringify(claims), known);
+    return known;
+  }
+
+  /** An end user's actor comes from their token. */
+  function send(through: Api, { key, type, data, version, metadata }: Write, user?: Node): Promise<J17Error | undefined> {
     const own = metadata && (sentValue(metadata, ids) as object);
     return through.write(ids.fill(key), type, {
       data: data ? sentValue(data, ids) : {},
       version,
-      metadata: { actor, ...own },
+      metadata: { ...(!user && { actor }), ...own },
     });
   }
 
-  async function write(when: Write, refusal: Refusal | undefined): Promise<Finding | undefined> {
-    let answer = await send(api, when);
+  async function write(when: Write, refusal: Refusal | undefined, user: Node | undefined): Promise<Finding | undefined> {
+    let answer = await send(await apiAs(user), when, user);
     // A scenario stands in for the reaction that writes an internal event, unless it is about this very refusal.
-    if (answer?.code === "internal_event" && refusal?.code !== "internal_event") {
+    if (!user && answer?.code === "internal_event" && refusal?.code !== "internal_event") {
       if (access.asAdmin) answer = await send(new Api(await access.asAdmin()), when);
       else needsAdmin = true;
     }
@@ -79,11 +91,11 @@ export async function play(file: ScenarioFile, scenario: Scenario, access: Acces
   async function take(step: Step): Promise<Finding | undefined> {
     const { when, refusal, states } = step;
     if ("advance" in when) await backstage?.advance(when.advance);
-    const finding = ("key" in when && (await write(when, refusal))) || (backstage && (await follow(step, backstage)));
+    const finding = ("key" in when && (await write(when, refusal, step.as))) || (backstage && (await follow(step, backstage)));
     if (finding) return finding;
     for (const expected of states) {
       const { key, span } = expected;
-      const actual = await api.read(ids.fill(key));
+      const actual = await (await apiAs(expected.isReadByUser ? step.as : undefined)).read(ids.fill(key));
       if (actual instanceof J17Error) return [span, `${key} cannot be read`, [actual.message]];
       const lines = compareState(expected, actual, ids);
       if (lines.length > 0) return [span, `the state of ${key} differs`, lines];

@@ -16,7 +16,7 @@ import {
 import { readSpec } from "../spec-file.js";
 import { SpecInputs } from "../spec-inputs.js";
 import { isIdForm, isIdName, LEAST_RANDOM_DIGITS } from "./ids.js";
-import { type Context, readAction, readStep } from "./read-step.js";
+import { type Context, readAction, readStep, readUser } from "./read-step.js";
 import type { Scenario, ScenarioFile, Step } from "./scenario.js";
 
 /** A scenario file, or a spec, has errors. The message shows each with its source line. */
@@ -83,18 +83,21 @@ function readIds(node: Node | undefined, reporter: Reporter): Map<string, string
 
 function readScenario(node: Node, context: Context): Scenario | undefined {
   const { reporter } = context;
-  const members = Members.read(reporter, node, "a scenario", ["name", "given", "when", "then", "steps"]);
+  const members = Members.read(reporter, node, "a scenario", ["name", "given", "as", "when", "then", "steps"]);
   if (!members) return undefined;
   const name = readText(reporter, members.require("name"), '"name"') ?? "";
   const given = (readArray(reporter, members.get("given"), '"given"') ?? []).map((each) => readAction(each, context));
   const form = members.oneOf(["when", "steps"]);
+  const usualUser = readUser(members.get("as"), context);
+  const takenAs = (step: Step | undefined, user: Node | undefined): Step | undefined => step && { ...step, as: user };
   let steps: (Step | undefined)[] = [];
-  if (form?.key === "when") steps = [readStep(form.node, members.require("then"), context)];
+  if (form?.key === "when") steps = [takenAs(readStep(form.node, members.require("then"), context), usualUser)];
   else if (form) {
     members.oneOf(["steps", "then"]);
     steps = readList(form.node, '"steps"', reporter).map((each) => {
-      const step = Members.read(reporter, each, "a step", ["when", "then"]);
-      return readStep(step?.require("when"), step?.get("then"), context);
+      const step = Members.read(reporter, each, "a step", ["as", "when", "then"]);
+      const user = readUser(step?.get("as"), context) ?? usualUser;
+      return takenAs(readStep(step?.require("when"), step?.get("then"), context), user);
     });
   }
   return { name, span: members.span, given: given.filter((each) => !!each), steps: steps.filter((each) => !!each) };

@@ -21,6 +21,7 @@ import type {
   ExpectedDelivery,
   ExpectedEvent,
   ExpectedState,
+  Read,
   Refusal,
   Step,
   Write,
@@ -34,7 +35,7 @@ export interface Context {
 
 const opening = ({ span }: Node): Span => ({ ...span, length: 1 });
 
-export function readAction(node: Node | undefined, context: Context): Action | undefined {
+export function readAction(node: Node | undefined, context: Context): Exclude<Action, Read> | undefined {
   if (node?.kind !== "object" || !node.members.has("advance")) return readWrite(node, context);
   const duration = Members.read(context.reporter, node, "a passing of time", ["advance"])?.get("advance");
   const advance = textOf(duration);
@@ -87,9 +88,28 @@ function checkKey(key: string, span: Span, { reporter, ids }: Context): void {
   }
 }
 
+export function readUser(node: Node | undefined, { reporter }: Context): Node | undefined {
+  if (!node || node.kind === "object" || (node.kind === "scalar" && node.value === null)) return node;
+  return wrongType(reporter, node, '"as"', "an object of claims, or null for a user without a token");
+}
+
+/** A step that writes nothing, and says what its user sees of one aggregate. */
+function readReading(whenNode: Node, thenNode: Node | undefined, context: Context): Step | undefined {
+  const { reporter } = context;
+  const keyNode = Members.read(reporter, whenNode, "a read", ["read"])?.get("read");
+  const key = readText(reporter, keyNode, '"read"');
+  if (keyNode && key !== undefined) checkKey(key, keyNode.span, context);
+  if (!thenNode) reporter.report(opening(whenNode), "missing_key", 'a read needs a "then"', 'Add "then": {"state": …}.');
+  const own = Members.read(reporter, thenNode, 'the "then" of a read', ["state", "fields"])?.oneOf(["state", "fields"]);
+  if (key === undefined || !own) return undefined;
+  const expected = { ...expectedState(key, own.node, own.key === "fields", reporter), isReadByUser: true };
+  return { when: { read: key }, refusal: undefined, states: [expected] };
+}
+
 /** Without a `then`, all that is expected is that the event is accepted. */
 export function readStep(whenNode: Node | undefined, thenNode: Node | undefined, context: Context): Step | undefined {
   const { reporter } = context;
+  if (whenNode?.kind === "object" && whenNode.members.has("read")) return readReading(whenNode, thenNode, context);
   const when = readAction(whenNode, context);
   const then = Members.read(reporter, thenNode, '"then"', [
     "state",

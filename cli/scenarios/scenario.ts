@@ -21,6 +21,8 @@ export interface Scenario {
 
 export interface Step {
   readonly when: Action;
+  /** The claims of the end user who acts, or null for one without a token. If it is absent, a write key acts. */
+  readonly as?: Node | undefined;
   /** The expected refusal. If it is absent, the write must be accepted. */
   readonly refusal: Refusal | undefined;
   readonly states: readonly ExpectedState[];
@@ -29,7 +31,12 @@ export interface Step {
   readonly deliveries?: Expected<ExpectedDelivery> | undefined;
 }
 
-export type Action = Write | Advance;
+export type Action = Write | Read | Advance;
+
+export interface Read {
+  /** The key of an aggregate. */
+  readonly read: string;
+}
 
 export interface Advance {
   /** Like `24h`. */
@@ -58,6 +65,8 @@ export interface ExpectedState {
   readonly state: Node;
   /** Whether the state may have other fields as well. */
   readonly isPartial: boolean;
+  /** Whether the step's end user reads it. Otherwise a key does, which sees everything. */
+  readonly isReadByUser?: boolean;
   readonly span: Span;
 }
 

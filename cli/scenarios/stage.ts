@@ -45,6 +45,7 @@ export function remoteStage(environment: string, variables: NodeJS.ProcessEnv): 
     prepare: async () => async (scenario) => {
       if (needsBackstage(scenario))
         return { skip: '"advance", "implied" and "deliveries" need an instance of its own' };
+      if (scenario.steps.some((step) => step.as)) return { skip: '"as" needs tokens that only a local server makes' };
       const fixed = keysOf(scenario).find((key) => namesIn(splitStream(key)[1]).length === 0);
       return fixed === undefined ? access : { skip: `${fixed} is a fixed id, which other runs would share` };
     },

@@ -5,10 +5,10 @@ import type { Access } from "../scenarios/api.js";
 import { findScenarioFiles, findSpec } from "../scenarios/find-files.js";
 import { describeMismatch, play } from "../scenarios/play.js";
 import { readScenarioFile } from "../scenarios/read-file.js";
-import { type CompiledFiles, compileSpec, type SandboxOptions, startSandbox } from "./sandbox.js";
+import { type CompiledFiles, compileSpec, type ForEndUsers, type SandboxOptions, startSandbox } from "./sandbox.js";
 
 /** Its `url` and `apiKey` are what a generated `createClient` takes. */
-export interface TestServer {
+export interface TestServer extends ForEndUsers {
   readonly url: string;
   readonly apiKey: string;
   /** Stops the server, and deletes its data. */
@@ -24,8 +24,8 @@ export interface TestScenario {
 
 /** Compiles a spec file, and serves it with no events and no rate limits. */
 export async function startTestServer(spec: string | URL, options: SandboxOptions = {}): Promise<TestServer> {
-  const { url, apiKey, close } = await serve(await compileSpec(pathOf(spec)), options);
-  return { url, apiKey, close };
+  const { url, apiKey, publicKey, tokenFor, close } = await serve(await compileSpec(pathOf(spec)), options);
+  return { url, apiKey, publicKey, tokenFor, close };
 }
 
 /** The scenarios of a file, or of the scenario files under a folder. Rejects if one of them, or its spec, has errors. */

@@ -22,9 +22,16 @@ export type CompiledFiles = ReadonlyMap<string, string>;
 
 export type SandboxOptions = Pick<RuntimeOptions, "containers">;
 
+export interface ForEndUsers {
+  /** A key that opens only what the spec's access rules open. */
+  readonly publicKey: string;
+  /** A token that this server accepts beside `publicKey`. A `sub` is made up if the claims have none. */
+  tokenFor(claims: object): Promise<string>;
+}
+
 export interface Sandbox {
   /** A test environment that holds no events. */
-  addInstance(compiled: CompiledFiles): Promise<Access>;
+  addInstance(compiled: CompiledFiles): Promise<Access & ForEndUsers>;
   close(): Promise<void>;
 }
 
@@ -52,8 +59,8 @@ export async function startSandbox({ containers }: SandboxOptions = {}): Promise
   // What scenarios do as an admin is no news to their author, so only warnings and errors are logged.
   const logger = createLogger();
   const log = { info() {}, warn: logger.warn.bind(logger), error: logger.error.bind(logger) };
-  const { runtime, users, tokens } = await assembleRuntime(
-    { data, rateLimit: "off", nodeSecret, containers, log },
+  const { runtime, users, tokens, endUsers } = await assembleRuntime(
+    { data, rateLimit: "off", nodeSecret, containers, log, isDevelopment: true },
     egress,
   ).catch((error) => {
     removeData();
@@ -94,6 +101,10 @@ export async function startSandbox({ containers }: SandboxOptions = {}): Promise
     if (!admin) throw new Error("The sandbox's admin was not stored");
     return (await tokens.issue(admin)).token;
   }
+  async function tokenFor(claims: object): Promise<string> {
+    if (!endUsers.devTokens) throw new Error("The sandbox was not started in development mode");
+    return endUsers.devTokens.issue({ ...claims });
+  }
   return {
     async addInstance(compiled) {
       const loaded = await runtime.load({ compiled, instance: `sandbox-${++instances}`, environment: "test" });
@@ -104,7 +115,9 @@ export async function startSandbox({ containers }: SandboxOptions = {}): Promise
         adminToken ??= createAdminToken();
         return { url: `${url}/api/instances/${loaded.instanceId}/data/test`, apiKey: await adminToken };
       }
-      return { url, apiKey, backstage, asAdmin };
+      const publicKey = await loaded.createKey({ scope: "public" });
+      const asUser = async (claims: object | null): Promise<Access> => ({ url, apiKey: publicKey, token: claims ? await tokenFor(claims) : undefined });
+      return { url, apiKey, publicKey, tokenFor, backstage, asAdmin, asUser };
     },
     close() {
       closing ??= close();

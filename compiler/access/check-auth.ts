@@ -52,7 +52,9 @@ function lowerIssuer(node: Node, reporter: Reporter): Issuer | undefined {
   if (listed && chosen?.length === 0)
     reporter.report(listed.span, "wrong_type", '"algorithms" is empty, so no token could be valid', "Leave it out.");
   const algorithms = chosen?.flatMap((item) => readChoice(reporter, item, "an algorithm", possible) ?? []) ?? possible;
-  return issuer && audience && setting ? { issuer, audience, keys: { kind: source.key, setting }, algorithms } : undefined;
+  return issuer && audience && setting
+    ? { issuer, audience, keys: { kind: source.key, setting }, algorithms }
+    : undefined;
 }
 
 /** Without `actor`, the token's subject writes as a `user`, or as the only agent type that the spec has. */

@@ -1,7 +1,16 @@
 /** The type of `$auth`. */
 import { join, objectOf } from "../infer/lattice.js";
 import { shapeOfSchema } from "../infer/schema-shape.js";
-import { emptyObject, number, type ObjectShape, ofArray, ofObject, optional, type Shape, string } from "../infer/shape.js";
+import {
+  emptyObject,
+  number,
+  type ObjectShape,
+  ofArray,
+  ofObject,
+  optional,
+  type Shape,
+  string,
+} from "../infer/shape.js";
 import type { Auth } from "../ir/access.js";
 
 /** The claims of RFC 7519, which a spec need not declare. The runtime has checked the first four. */

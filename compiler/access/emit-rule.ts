@@ -20,7 +20,14 @@ export function ruleFunction(related: readonly Related[], plainKeys: Set<string>
   const start = startFrame(
     { eventType: anything, server: { assign: js`rules.assign`, plainKeys } },
     {
-      facts: { event: anything, state: anything, inElement: false, bindings: new Map(), settled: true, forgiving: false },
+      facts: {
+        event: anything,
+        state: anything,
+        inElement: false,
+        bindings: new Map(),
+        settled: true,
+        forgiving: false,
+      },
       root: { code: js`state`, type: anything },
       owned: undefined,
       label: "access",
@@ -63,7 +70,9 @@ export function emitRule(predicate: Predicate, frame: Frame): Code {
       return js`rules.not(${emitRule(predicate.operand, frame)})`;
     case "and":
     case "or": {
-      const [first = js`${predicate.kind === "and"}`, ...rest] = predicate.operands.map((each) => emitRule(each, frame));
+      const [first = js`${predicate.kind === "and"}`, ...rest] = predicate.operands.map((each) =>
+        emitRule(each, frame),
+      );
       return rest.reduce((left, right) => js`rules.${new Code(predicate.kind)}(${left}, ${right})`, first);
     }
     case "exists":

@@ -146,7 +146,8 @@ class RuleLinter {
   rule(rule: Rule | undefined, site: Site): void {
     if (!rule || typeof rule.test === "boolean" || !this.#areClaimsKnown(ownPathsOf(rule))) return;
     lintPredicate(rule.test, site);
-    if (!mayHold(rule.test, site.declared)) this.#reporter.report(rule.span, "rule_never_holds", "this rule is never true");
+    if (!mayHold(rule.test, site.declared))
+      this.#reporter.report(rule.span, "rule_never_holds", "this rule is never true");
   }
 
   /** `anyEvent` is the site for what holds whichever of the events is written. */
@@ -176,7 +177,8 @@ class RuleLinter {
     const [only, another] = events;
     const isOneEvent = only && !another && !only.creates;
     // The rule of a creating event is checked against the whole state, so that a misspelt field gets the usual hint.
-    const shared = only && !another ? withFacts(siteOf(only), (facts) => ({ ...facts, state: anyEvent.declared.state })) : anyEvent;
+    const shared =
+      only && !another ? withFacts(siteOf(only), (facts) => ({ ...facts, state: anyEvent.declared.state })) : anyEvent;
     lintPredicate(test, isOneEvent ? siteOf(only) : shared);
     const closed = events.filter((event) => !mayHold(test, siteOf(event).declared));
     if (closed.length === 0) return;
@@ -192,7 +194,12 @@ class RuleLinter {
     for (const { root, steps, span } of paths) {
       if (root !== AUTH) continue;
       if (!this.#claims) {
-        this.#reporter.report(span, "unknown_claim", 'there is no "$auth", since the spec has no "auth"', 'Add "auth" to the spec.');
+        this.#reporter.report(
+          span,
+          "unknown_claim",
+          'there is no "$auth", since the spec has no "auth"',
+          'Add "auth" to the spec.',
+        );
         continue;
       }
       const end = findDeadEnd(this.#claims, steps);

@@ -8,7 +8,8 @@ import { pathsIn, valuesOfPredicate } from "../traverse.js";
 export const writeRuleOf = (access: TypeAccess, event: EventType): Rule | undefined =>
   isPublic(event) ? (access.events.get(event.name) ?? access.write) : undefined;
 
-export const ownPathsOf = ({ test }: Rule): Path[] => (typeof test === "boolean" ? [] : pathsIn(valuesOfPredicate(test)));
+export const ownPathsOf = ({ test }: Rule): Path[] =>
+  typeof test === "boolean" ? [] : pathsIn(valuesOfPredicate(test));
 
 /** The entries of `with` that a rule needs, directly or for the id of another, in their order. */
 export function relatedOf(rule: Rule, all: readonly Related[]): Related[] {

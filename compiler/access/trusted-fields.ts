@@ -25,7 +25,9 @@ export function lintTrustedFields(spec: Spec, aggregates: readonly TypedAggregat
     for (const event of typed?.aggregate.events ?? []) {
       const rule = writeRuleOf(access, event);
       if (!typed || !rule?.test) continue;
-      const checked = pathsOf(rule, access.related).flatMap(({ root, steps }) => (root === "event" ? [fieldsIn(steps)] : []));
+      const checked = pathsOf(rule, access.related).flatMap(({ root, steps }) =>
+        root === "event" ? [fieldsIn(steps)] : [],
+      );
       for (const [field, keys] of trusted) {
         const chosen = chosenIn(event.handler, keys, typed.valid.factsFor(event));
         const free = chosen.find((each) => !checked.some((path) => path.length > 1 && overlap(path, each.keys)));
@@ -97,7 +99,8 @@ const setsField = (value: Value, name: string | undefined): boolean =>
 /** `keys` go on from the value, into what it holds. */
 function chosenAt(value: Value, keys: Keys, facts: Facts): Chosen[] {
   const [first, ...rest] = keys;
-  const within = (parts: readonly Value[], inner: Keys): Chosen[] => parts.flatMap((part) => chosenAt(part, inner, facts));
+  const within = (parts: readonly Value[], inner: Keys): Chosen[] =>
+    parts.flatMap((part) => chosenAt(part, inner, facts));
   switch (value.kind) {
     case "path": {
       const steps = [...value.steps, ...keys.map((name): Step => ({ kind: "field", name }))];
@@ -109,7 +112,15 @@ function chosenAt(value: Value, keys: Keys, facts: Facts): Chosen[] {
     case "object":
       return value.fields.flatMap(([name, field]) => ((first ?? name) === name ? chosenAt(field, rest, facts) : []));
     case "merge":
-      return within(value.parts.slice(Math.max(0, value.parts.findLastIndex((part) => setsField(part, first)))), keys);
+      return within(
+        value.parts.slice(
+          Math.max(
+            0,
+            value.parts.findLastIndex((part) => setsField(part, first)),
+          ),
+        ),
+        keys,
+      );
     case "coalesce":
       return within(value.operands, keys);
     case "call": {

@@ -128,7 +128,13 @@ function lowerEvent(
 }
 
 /** Guards could have these codes before the API did, and such specs must keep compiling. */
-const SHARED_CODES: readonly string[] = ["not_created", "not_unique", "internal_event", "event_retired", "invalid_token"];
+const SHARED_CODES: readonly string[] = [
+  "not_created",
+  "not_unique",
+  "internal_event",
+  "event_retired",
+  "invalid_token",
+];
 
 function lowerGuard(node: Node, reporter: Reporter): Guard | undefined {
   const members = Members.read(reporter, node, "a guard", ["require", "code", "message"]);

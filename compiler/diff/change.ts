@@ -24,6 +24,7 @@ export const severities = {
   operators_changed: "warning",
   creation_required: "warning",
   unique_added: "warning",
+  access_changed: "warning",
   added: "compatible",
   removed: "compatible",
   loosened: "compatible",

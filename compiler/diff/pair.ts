@@ -34,11 +34,13 @@ function differs({ old, now }: Pair): boolean {
   return meaning(old) !== meaning(now);
 }
 
-/** Reports every key outside `compared` that differs. Stored events do not depend on these, so each is compatible. */
+/** Reports every key outside `compared` that differs. Stored events do not depend on these, so none is breaking. */
 export function diffRest(owner: Pair, name: string, compared: readonly string[]): Change[] {
   return keysOf(owner)
     .filter((key) => !compared.includes(key) && differs(into(owner, key)))
     .map((key) => {
+      if (key === "access" || key === "auth")
+        return change("access_changed", pointerTo(owner.pointer, key), `${name}: "${key}" changed, and with it what end users may do`);
       const effect = key === "handler" || key === "upcast" ? ", and applies to all of its history" : "";
       return change("changed", pointerTo(owner.pointer, key), `${name}: "${key}" changed${effect}`);
     });

@@ -1,8 +1,8 @@
 /** The sources of `module.mjs`: what the runtime loads. */
 
-import { accessImports, accessMembers } from "../access/emit-module.js";
 import { createHash } from "node:crypto";
 import { LIFECYCLE_MODULE_FORMAT, MODULE_FORMAT } from "../../runtime/contract/module.js";
+import { accessImports, accessMembers } from "../access/emit-module.js";
 import type { Program, TypedAggregate } from "../analyse.js";
 import { customMembers, wasmHandlerMembers } from "../custom/emit.js";
 import { geoImports, geoMembers, withLocationCheck } from "../geo/emit-module.js";

@@ -2,3 +2,4 @@
 
 export { Connection } from "../support/connection.js";
 export { J17Error } from "../support/errors.js";
+export { withToken } from "../support/token.js";

@@ -29,10 +29,20 @@ function lowerListener(name: string, { keySpan, node }: Member, reporter: Report
   return url && secret ? { name, on, url, secret } : undefined;
 }
 
-export function readUrlSetting(node: Node | undefined, what: string, example: string, reporter: Reporter): Setting | undefined {
+export function readUrlSetting(
+  node: Node | undefined,
+  what: string,
+  example: string,
+  reporter: Reporter,
+): Setting | undefined {
   const url = readSetting(node, what, reporter);
   if (node && typeof url === "string" && !(URL.canParse(url) && /^https?:$/.test(new URL(url).protocol)))
-    reporter.report(node.span, "wrong_type", `${what} must be an http or https URL`, `Write it like ${quote(example)}.`);
+    reporter.report(
+      node.span,
+      "wrong_type",
+      `${what} must be an http or https URL`,
+      `Write it like ${quote(example)}.`,
+    );
   return url;
 }
 

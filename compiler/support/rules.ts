@@ -8,7 +8,8 @@ type Verdict = boolean | undefined;
 
 export const not = (verdict: Verdict): Verdict => (verdict === undefined ? undefined : !verdict);
 
-export const and = (left: Verdict, right: Verdict): Verdict => (left === false || right === false ? false : left && right);
+export const and = (left: Verdict, right: Verdict): Verdict =>
+  left === false || right === false ? false : left && right;
 
 export const or = (left: Verdict, right: Verdict): Verdict => not(and(not(left), not(right)));
 

@@ -1,8 +1,9 @@
 /** A request to write one event or a batch, from its envelope to its answer. */
-import type { EndUser } from "./access/rules.js";
-import { checkWrite, requireToken, setActor } from "./access/writes.js";
+
 import { ApiError } from "../base/errors.js";
 import type { CompiledModule } from "../contract/module.js";
+import type { EndUser } from "./access/rules.js";
+import { checkWrite, requireToken, setActor } from "./access/writes.js";
 import type { Ticket } from "./call-order.js";
 import { type Envelope, readEnvelope } from "./envelope.js";
 import type { Environment } from "./environment.js";

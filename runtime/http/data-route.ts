@@ -1,7 +1,7 @@
-import type { EndUser } from "../engine/access/rules.js";
 import type { Context } from "hono";
 import { type Awaitable, andThen } from "../base/awaitable.js";
 import type { ApiKey, Scope } from "../control/api-keys.js";
+import type { EndUser } from "../engine/access/rules.js";
 import type { Environment } from "../engine/environment.js";
 import type { Source } from "../engine/feed/sources.js";
 import { headerOf } from "./incoming.js";

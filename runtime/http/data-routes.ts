@@ -1,10 +1,10 @@
 /** Writing events and reading aggregates. */
 
-import { eventSourceFor, stateSourceFor } from "../engine/access/live.js";
-import { presentView, readAs } from "../engine/access/reads.js";
 import type { Context } from "hono";
 import { type Awaitable, andThen } from "../base/awaitable.js";
 import { ApiError } from "../base/errors.js";
+import { eventSourceFor, stateSourceFor } from "../engine/access/live.js";
+import { presentView, readAs } from "../engine/access/reads.js";
 import { idAfter } from "../engine/chain.js";
 import type { Environment } from "../engine/environment.js";
 import { eventSource, stateSource } from "../engine/feed/sources.js";
@@ -31,8 +31,12 @@ function placeOf(context: Context, { module }: Environment): { type: string; id:
 }
 
 /** For an end user, an aggregate that no rule opens has the view of one without events. */
-export const viewFor = ({ environment, user }: Caller, type: string, id: string, options?: ReadOptions): Awaitable<View> =>
-  user ? readAs({ environment, user, type, id }, options) : read(environment, type, id, options);
+export const viewFor = (
+  { environment, user }: Caller,
+  type: string,
+  id: string,
+  options?: ReadOptions,
+): Awaitable<View> => (user ? readAs({ environment, user, type, id }, options) : read(environment, type, id, options));
 
 const writeEvents =
   (isBatch: boolean): DataHandler =>
@@ -139,7 +143,9 @@ export const dataRoutes: readonly DataRoute[] = [
       const { type, id, stream } = placeOf(context, environment);
       const after = lastEventId(context) ?? startOf(context);
       const present = queryPresenter(context, environment);
-      return user ? eventSourceFor({ environment, user, type, id }, after, present) : eventSource(environment, stream, after, present);
+      return user
+        ? eventSourceFor({ environment, user, type, id }, after, present)
+        : eventSource(environment, stream, after, present);
     },
   }),
   dataRoute("GET", "/:type/:id", "read", readState, {

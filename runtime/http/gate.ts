@@ -1,22 +1,28 @@
 /** Decides which environment a caller with an API key reaches, and whether they may. */
-import { TOKEN_HEADER } from "../contract/access.js";
-import type { EndUser } from "../engine/access/rules.js";
-import { headerOf } from "./incoming.js";
+
 import type { Context } from "hono";
 import { type Awaitable, andThen } from "../base/awaitable.js";
 import { ApiError } from "../base/errors.js";
+import { TOKEN_HEADER } from "../contract/access.js";
 import type { ApiKey, Scope } from "../control/api-keys.js";
 import { noSpec } from "../control/deployments.js";
+import type { EndUser } from "../engine/access/rules.js";
 import type { Environment } from "../engine/environment.js";
 import { addressOf, bearerOf, siteOfHost } from "./caller.js";
 import type { Caller, DataRoute } from "./data-route.js";
+import { headerOf } from "./incoming.js";
 import type { ResponseHeaders } from "./reply.js";
 import type { Services } from "./services.js";
 
 const TITLES = { prod: "Production", staging: "Staging", test: "Test" } as const;
 
 /** Checks the key, and counts the request against the rate limits. */
-export function admit(services: Services, context: Context, route: DataRoute, headers: ResponseHeaders): Awaitable<Caller> {
+export function admit(
+  services: Services,
+  context: Context,
+  route: DataRoute,
+  headers: ResponseHeaders,
+): Awaitable<Caller> {
   const { keys, registry, limiter, settings } = services;
   const now = Date.now();
   const secret = bearerOf(context);
@@ -42,7 +48,13 @@ export function admit(services: Services, context: Context, route: DataRoute, he
   });
 }
 
-function admitEndUser(services: Services, context: Context, route: DataRoute, key: ApiKey, headers: ResponseHeaders): Awaitable<Caller> {
+function admitEndUser(
+  services: Services,
+  context: Context,
+  route: DataRoute,
+  key: ApiKey,
+  headers: ResponseHeaders,
+): Awaitable<Caller> {
   return andThen(services.registry.trusted(), () => {
     checkHost(services, key, context);
     requirePublicRoute(route);
@@ -60,10 +72,21 @@ export function requirePublicRoute({ takesPublicKey }: DataRoute): void {
 }
 
 /** Everyone shares a public key, so each user has a limit of their own, and so has each address without a token. */
-function countUser(services: Services, context: Context, key: ApiKey, user: EndUser, headers: ResponseHeaders): Promise<void> | undefined {
+function countUser(
+  services: Services,
+  context: Context,
+  key: ApiKey,
+  user: EndUser,
+  headers: ResponseHeaders,
+): Promise<void> | undefined {
   const now = Date.now();
   services.usage.note(key, now);
-  return services.limiter?.take("user", `${key.id}/${user.id ?? addressOf(context, services.settings.proxies)}`, now, headers);
+  return services.limiter?.take(
+    "user",
+    `${key.id}/${user.id ?? addressOf(context, services.settings.proxies)}`,
+    now,
+    headers,
+  );
 }
 
 /** Counts a further call of a shared request, as if it had come alone. */

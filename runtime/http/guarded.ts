@@ -42,39 +42,39 @@ function atEndOfTurn(response: Response): Promise<Response> {
 export function createGuarded(services: Services): Guarded {
   const { traffic, errors } = services;
   return (route) => (context) => {
-      const { access, handle, carriesCalls } = route;
-      const headers = headersFor(context);
-      const startedAt = access === "write" ? performance.now() : 0;
-      let reached: Environment | undefined;
-      function succeed(response: Response): Response {
-        if (reached && !carriesCalls) traffic.noteSuccess(access, reached, startedAt);
-        return response;
-      }
-      function fail(error: unknown): Response {
-        if (reached) traffic.noteFailure(access, reached, error);
-        return replyToError(error, headers, () => errors.report(error, context, reached));
-      }
-      try {
-        traffic.refuseIfOverloaded();
-        const response = andThen(admit(services, context, route, headers), (caller) => {
-          const { environment } = caller;
-          reached = environment;
-          return withNewestSpec(environment, () => handle(context, environment, headers, services, caller));
-        });
-        if (!(response instanceof Promise)) return atEndOfTurn(succeed(response));
-        traffic.waiting++;
-        return response.then(
-          (ready) => {
-            traffic.waiting--;
-            return succeed(ready);
-          },
-          (error) => {
-            traffic.waiting--;
-            return fail(error);
-          },
-        );
-      } catch (error) {
-        return fail(error);
-      }
-    };
+    const { access, handle, carriesCalls } = route;
+    const headers = headersFor(context);
+    const startedAt = access === "write" ? performance.now() : 0;
+    let reached: Environment | undefined;
+    function succeed(response: Response): Response {
+      if (reached && !carriesCalls) traffic.noteSuccess(access, reached, startedAt);
+      return response;
+    }
+    function fail(error: unknown): Response {
+      if (reached) traffic.noteFailure(access, reached, error);
+      return replyToError(error, headers, () => errors.report(error, context, reached));
+    }
+    try {
+      traffic.refuseIfOverloaded();
+      const response = andThen(admit(services, context, route, headers), (caller) => {
+        const { environment } = caller;
+        reached = environment;
+        return withNewestSpec(environment, () => handle(context, environment, headers, services, caller));
+      });
+      if (!(response instanceof Promise)) return atEndOfTurn(succeed(response));
+      traffic.waiting++;
+      return response.then(
+        (ready) => {
+          traffic.waiting--;
+          return succeed(ready);
+        },
+        (error) => {
+          traffic.waiting--;
+          return fail(error);
+        },
+      );
+    } catch (error) {
+      return fail(error);
+    }
+  };
 }

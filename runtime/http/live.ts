@@ -1,17 +1,18 @@
 /** Server-sent events. A stream reads from the store only as fast as its reader takes, so it never queues. */
-import { TOKEN_HEADER } from "../contract/access.js";
-import type { EndUsers } from "../control/end-users/end-users.js";
-import { headerOf } from "./incoming.js";
+
 import { setImmediate } from "node:timers/promises";
 import type { Context } from "hono";
 import { type SSEStreamingApi, streamSSE } from "hono/streaming";
 import { ApiError } from "../base/errors.js";
+import { TOKEN_HEADER } from "../contract/access.js";
 import type { ApiKeys } from "../control/api-keys.js";
+import type { EndUsers } from "../control/end-users/end-users.js";
 import type { Tokens } from "../control/tokens.js";
 import type { Environment } from "../engine/environment.js";
 import type { Message, Source } from "../engine/feed/sources.js";
 import type { Subscription } from "../engine/feed/tail.js";
 import { bearerOf } from "./caller.js";
+import { headerOf } from "./incoming.js";
 import { errorAnswer, type ResponseHeaders } from "./reply.js";
 
 const HEARTBEAT_MS = 10_000;
@@ -132,7 +133,14 @@ export class LiveStreams {
     return streamSSE(context, async (stream) => {
       const subscriptions = new Set<Subscription>();
       const token = user && headerOf(context, TOKEN_HEADER);
-      const connection = { environment, secret: bearerOf(context) ?? "", token, stream, subscriptions, wroteAt: -Infinity };
+      const connection = {
+        environment,
+        secret: bearerOf(context) ?? "",
+        token,
+        stream,
+        subscriptions,
+        wroteAt: -Infinity,
+      };
       const { signal } = context.req.raw;
       stream.onAbort(() => {
         for (const subscription of subscriptions) subscription.wake();

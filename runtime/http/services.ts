@@ -1,9 +1,9 @@
-import type { EndUsers } from "../control/end-users/end-users.js";
 import type { Egress } from "../base/egress.js";
 import type { Logger } from "../base/log.js";
 import type { Compiler } from "../contract/compiler.js";
 import type { ApiKeys } from "../control/api-keys.js";
 import type { ContainerEngine } from "../control/containers/engine.js";
+import type { EndUsers } from "../control/end-users/end-users.js";
 import type { Instances } from "../control/instances.js";
 import type { Activity } from "../control/monitoring/activity.js";
 import type { Metrics } from "../control/monitoring/metrics.js";

@@ -18,16 +18,18 @@ export const success = (description: string, required: JsonSchema, optional?: Js
   content: content(objectSchema({ ok: { const: true }, ...required }, optional)),
 });
 
-export function commonSchemas({ agentTypes, targetTypes }: Spec): JsonSchema {
+export function commonSchemas({ agentTypes, targetTypes, auth }: Spec): JsonSchema {
   const party = (types: readonly string[]): JsonSchema =>
     objectSchema({ type: { ...text, enum: [...types] }, id: { ...text, minLength: 1 } });
   const target = targetTypes.length > 0 && { target: party(targetTypes) };
+  const actor = { actor: party(agentTypes) };
   const controls = {
     previous_length: { ...whole, description: "Write only if the aggregate has exactly this many events." },
     skip_occ: { ...flag, description: "Never conflict. The event type must have `allow_skip_occ`." },
   };
   return {
-    WriteMetadata: objectSchema({ actor: party(agentTypes) }, { ...target, ...controls }),
+    // An end user's actor comes from their token.
+    WriteMetadata: objectSchema(auth ? {} : actor, { ...(auth && actor), ...target, ...controls }),
     EventMetadata: objectSchema(
       { actor: party([...agentTypes, "system_agent"]), timestamp: seconds },
       {
@@ -47,8 +49,8 @@ export function commonSchemas({ agentTypes, targetTypes }: Spec): JsonSchema {
 
 const failures = {
   400: ["BadRequest", "The id, a parameter, the envelope or the event's data is wrong."],
-  401: ["Unauthorized", "The API key is missing or unknown."],
-  403: ["Forbidden", "The API key may not do this."],
+  401: ["Unauthorized", "The API key is missing or unknown, or the token is not valid."],
+  403: ["Forbidden", "The API key, or the end user, may not do this."],
   404: ["NotFound", "The aggregate has no events, or the server's spec lacks the type."],
   409: ["Conflict", "The aggregate's length is not `previous_length`."],
   413: ["TooLarge", "The request is too large."],

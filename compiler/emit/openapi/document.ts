@@ -11,6 +11,13 @@ import { commonParameters, commonResponses, commonSchemas } from "./common.js";
 import { routesOf } from "./paths.js";
 import { Schemas } from "./schemas.js";
 
+const USER_TOKEN = {
+  type: "apiKey",
+  in: "header",
+  name: "X-J17-Token",
+  description: "An end user's JWT, sent beside a public key. The spec's access rules then decide what is allowed.",
+};
+
 export function emitOpenApi({ spec, aggregates, projections }: Program, names: Names): string {
   const schemas = new Schemas(commonSchemas(spec));
   const operationIds = new Namespace([]);
@@ -23,7 +30,10 @@ export function emitOpenApi({ spec, aggregates, projections }: Program, names: N
   for (const { path, method, operation } of routes) paths[path] = { ...paths[path], [method]: operation };
 
   const components = {
-    securitySchemes: { apiKey: { type: "http", scheme: "bearer", description: "An API key of the environment." } },
+    securitySchemes: {
+      apiKey: { type: "http", scheme: "bearer", description: "An API key of the environment." },
+      ...(spec.auth && { userToken: USER_TOKEN }),
+    },
     parameters: commonParameters,
     responses: commonResponses,
     schemas: Object.fromEntries(schemas.named),
@@ -38,7 +48,7 @@ export function emitOpenApi({ spec, aggregates, projections }: Program, names: N
     "x-generated": MARK,
     info: { title: "j17 API", version },
     servers: [{ url: "{server}", variables: { server: { default: "http://127.0.0.1:1717" } } }],
-    security: [{ apiKey: [] }],
+    security: [{ apiKey: [] }, ...(spec.auth ? [{ apiKey: [], userToken: [] }] : [])],
     tags: spec.aggregates.map(({ name, description }) => ({ name, description })),
     paths,
     components,

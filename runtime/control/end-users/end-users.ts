@@ -69,7 +69,12 @@ export class EndUsers {
     if (known?.token === token && known.verifier === verifier && Date.now() < known.until) return known.user;
     return verifier.verify(token).then((claims) => {
       const user = this.#user(claims, sha256(JSON.stringify([claims.iss, claims.sub])).slice(0, 32));
-      this.#verified.set(suffix, { token, verifier, user, until: Math.min(claims.exp * 1000, Date.now() + REMEMBER_MS) });
+      this.#verified.set(suffix, {
+        token,
+        verifier,
+        user,
+        until: Math.min(claims.exp * 1000, Date.now() + REMEMBER_MS),
+      });
       return user;
     });
   }

@@ -47,7 +47,8 @@ export class KeySet {
       else if (!isDown) await Promise.race([fetched, setTimeout(PATIENCE_MS, undefined, { ref: false })]);
     }
     if (this.#keys) return this.#keys;
-    const message = "The token cannot be checked, because its issuer's keys could not be fetched. The server's log says why.";
+    const message =
+      "The token cannot be checked, because its issuer's keys could not be fetched. The server's log says why.";
     throw new ApiError("unavailable", message);
   }
 

@@ -1,7 +1,14 @@
 /** Turns a token into its claims, by the `auth` of one environment's spec. */
 import type { JWTPayload } from "jose";
 import { decodeProtectedHeader } from "jose/decode/protected_header";
-import { JOSEAlgNotAllowed, JOSEError, JWKSNoMatchingKey, JWSSignatureVerificationFailed, JWTClaimValidationFailed, JWTExpired } from "jose/errors";
+import {
+  JOSEAlgNotAllowed,
+  JOSEError,
+  JWKSNoMatchingKey,
+  JWSSignatureVerificationFailed,
+  JWTClaimValidationFailed,
+  JWTExpired,
+} from "jose/errors";
 import { decodeJwt } from "jose/jwt/decode";
 import type { Egress } from "../../base/egress.js";
 import { ApiError, messageOf, quote } from "../../base/errors.js";
@@ -30,7 +37,12 @@ export class TokenVerifier {
   readonly faults: string[] = [];
 
   /** `keySets` holds the environment's key sets by URL. They outlast a deploy, which may happen while a provider is down. */
-  constructor(environment: Environment, auth: CompiledAuth | undefined, keySets: Map<string, KeySet>, parts: VerifierParts) {
+  constructor(
+    environment: Environment,
+    auth: CompiledAuth | undefined,
+    keySets: Map<string, KeySet>,
+    parts: VerifierParts,
+  ) {
     this.#auth = auth;
     // A development server also serves the other environments that its data folder holds.
     this.#devTokens = environment.name === "test" ? parts.devTokens : undefined;
@@ -82,7 +94,8 @@ export class TokenVerifier {
     }
     const issuers = this.#issuers.filter(({ name }) => name === named.iss);
     if (issuers.length > 0) return issuers;
-    const hint = this.faults.length > 0 ? ". An issuer of the spec is not set up on this server, whose log says why." : "";
+    const hint =
+      this.faults.length > 0 ? ". An issuer of the spec is not set up on this server, whose log says why." : "";
     throw invalid(`is from the issuer ${quote(named.iss)}, which the spec does not trust${hint}`);
   }
 }
@@ -118,12 +131,14 @@ function issuerOf(
 /** Completes the sentence "The token …". */
 function reasonOf(error: unknown): string {
   if (error instanceof JWTExpired) return "has expired";
-  if (error instanceof JOSEAlgNotAllowed) return "is signed with an algorithm that its issuer does not use, or is not signed";
+  if (error instanceof JOSEAlgNotAllowed)
+    return "is signed with an algorithm that its issuer does not use, or is not signed";
   if (error instanceof JWKSNoMatchingKey) return "is signed with a key that its issuer does not list";
   if (error instanceof JWSSignatureVerificationFailed) return "has a wrong signature";
   if (error instanceof JWTClaimValidationFailed) {
     if (error.reason === "missing") return `has no ${quote(error.claim)} claim`;
-    if (error.claim === "aud") return `is for the audience ${quote(error.payload.aud)}, which is not the one in the spec`;
+    if (error.claim === "aud")
+      return `is for the audience ${quote(error.payload.aud)}, which is not the one in the spec`;
     return error.claim === "nbf" ? "is not valid yet" : `has a malformed ${quote(error.claim)} claim`;
   }
   // Other errors come from a key that cannot be used, such as an RSA key that is too short.

@@ -7,7 +7,7 @@ import { compareIds, EMPTY_HEAD } from "../../store/store.js";
 import type { Environment } from "../environment.js";
 import { type View, viewOf } from "../live-aggregate.js";
 import { type ReadOptions, read } from "../read.js";
-import { allows, type Decision, type EndUser, requestFor, runRule, stateOf, type Verdict, verdictOf } from "./rules.js";
+import { allows, type Decision, type EndUser, type RuleEvent, requestFor, runRule, stateOf, type Verdict, verdictOf } from "./rules.js";
 
 const NO_AGGREGATE: View = viewOf({}, EMPTY_HEAD);
 
@@ -83,9 +83,9 @@ export function decideQuery(
   const rules: CompiledRules | undefined = environment.module.access?.[owner.kind].get(owner.name);
   const rule = rules?.queries.get(query);
   const subject = `${owner.name}.${query}`;
-  const request = requestFor(environment, subject);
+  const asking = (values: object): RuleEvent => ({ ...requestFor(environment, subject), where: values });
   const verdicts: Verdict[] = rule
-    ? combinationsOf(where).map((each) => verdictOf(rule.test(undefined, { ...request, where: each }, user.claims, [])))
+    ? combinationsOf(where).map((each) => verdictOf(rule.test(undefined, asking(each), user.claims, [])))
     : ["no_rule"];
   return { action: "query", subject, verdict: verdicts.find((each) => each !== "true") ?? "true", rule: rule?.pointer };
 }
@@ -96,7 +96,9 @@ function combinationsOf(where: Readonly<Record<string, unknown>>): object[] {
     const values: unknown[] = Array.isArray(given) ? given : [given];
     if (combinations.length * values.length > MAX_COMBINATIONS)
       throw new ApiError("invalid_request", `A query takes at most ${MAX_COMBINATIONS} combinations of values`);
-    combinations = combinations.flatMap((entries) => values.map((value): [string, unknown][] => [...entries, [field, value]]));
+    combinations = combinations.flatMap((entries) =>
+      values.map((value): [string, unknown][] => [...entries, [field, value]]),
+    );
   }
   return combinations.map((entries) => Object.fromEntries(entries));
 }
@@ -105,5 +107,8 @@ function combinationsOf(where: Readonly<Record<string, unknown>>): object[] {
 export function requireQuery(...asked: Parameters<typeof decideQuery>): void {
   const decision = decideQuery(...asked);
   if (!allows(asked[1], decision))
-    throw new ApiError("forbidden", `No access rule lets this user run the query ${decision.subject} with these values`);
+    throw new ApiError(
+      "forbidden",
+      `No access rule lets this user run the query ${decision.subject} with these values`,
+    );
 }

@@ -52,14 +52,24 @@ export function setActor(module: CompiledModule, user: EndUser, body: unknown): 
  * Refuses the request unless a rule allows each of its events. Call it before anything that could tell of the state. The
  * aggregates that the rules read are opened in the transaction, so the commit fails if one of them has changed.
  */
-export function checkWrite(transaction: Transaction, opened: Opened, { events, metadata }: Envelope, user: EndUser): void {
+export function checkWrite(
+  transaction: Transaction,
+  opened: Opened,
+  { events, metadata }: Envelope,
+  user: EndUser,
+): void {
   const { module } = transaction.environment;
   const { type, stream, aggregate, live } = opened;
   const rules = module.access?.types.get(type)?.writes;
 
   function verdictFor(rule: CompiledRule, given: NewEvent, before: State | undefined): Verdict {
     const state = exists(before) ? before : undefined;
-    const { key, type: name, data, metadata: stamped } = upcast(aggregate, transaction.eventOf(opened, given, metadata), given.index);
+    const {
+      key,
+      type: name,
+      data,
+      metadata: stamped,
+    } = upcast(aggregate, transaction.eventOf(opened, given, metadata), given.index);
     const event = { key, type: name, data, metadata: stamped };
     const states: unknown[] = [];
     for (const related of rule.related) {

@@ -47,7 +47,8 @@ export const explainRoute = operation({
     if (id === undefined && query === undefined) throw invalid("Give an 'id', a 'query' or both");
     const { module } = environment;
     const rows = projection === undefined ? undefined : module.projections?.get(projection);
-    if (projection !== undefined && !rows) throw new ApiError("not_found", `There is no projection ${quote(projection)}`);
+    if (projection !== undefined && !rows)
+      throw new ApiError("not_found", `There is no projection ${quote(projection)}`);
     aggregateOf(module, rows?.forEach ?? name);
     const user = userWith(environment, claims);
 
@@ -59,7 +60,11 @@ export const explainRoute = operation({
     }
     if (query !== undefined)
       decisions.push(decideQuery(environment, user, { kind: rows ? "projections" : "types", name }, query, where));
-    return decisions.map((decision) => ({ ...decision, allowed: decision.verdict === "true", reason: reasonFor(decision) }));
+    return decisions.map((decision) => ({
+      ...decision,
+      allowed: decision.verdict === "true",
+      reason: reasonFor(decision),
+    }));
   },
 });
 
@@ -95,7 +100,10 @@ async function aboutAggregate(
     const about = { action: "write", subject: key, event_type: name, rule: rule?.pointer } as const;
     if (!user.claims) return { ...about, verdict: "no_token" };
     const metadata = { actor: actorOf(module, user.claims), timestamp: Math.floor(nowIn(environment) / 1000) };
-    return { ...about, verdict: await runRule(environment, rule, state, { key, type: name, data, metadata }, user.claims) };
+    return {
+      ...about,
+      verdict: await runRule(environment, rule, state, { key, type: name, data, metadata }, user.claims),
+    };
   }
   return Promise.all([
     decideRead(reading, "read", state),

@@ -15,9 +15,13 @@ const devTokenRoute = dataRoute(
     if (!devTokens || environment.name !== "test")
       throw new ApiError("not_found", 'Only "j17 dev" makes tokens. Elsewhere they come from an issuer in the spec.');
     if (!environment.module.auth)
-      throw new ApiError("invalid_request", 'The spec has no "auth", so it accepts no token. Add "auth": {"issuers": []}.');
+      throw new ApiError(
+        "invalid_request",
+        'The spec has no "auth", so it accepts no token. Add "auth": {"issuers": []}.',
+      );
     const { value: claims } = await readJson(context);
-    if (!isJsonObject(claims)) throw new ApiError("invalid_request", "The request body must be a JSON object of claims");
+    if (!isJsonObject(claims))
+      throw new ApiError("invalid_request", "The request body must be a JSON object of claims");
     return reply(JSON.stringify({ ok: true, token: await devTokens.issue(claims) }), headers);
   },
   { takesPublicKey: true },

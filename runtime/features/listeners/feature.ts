@@ -1,13 +1,13 @@
 import type { EnvironmentHooks } from "../../control/registry.js";
 import { warnIfShort } from "../../control/weak-secrets.js";
 import { type ErasureScope, impersonal, isErased, personal } from "../../engine/collections.js";
+import { variableFor } from "../../engine/settings.js";
 import type { Feature } from "../../http/feature.js";
 import type { Services } from "../../http/services.js";
 import { timeOfId } from "../../store/store.js";
 import { deliveries } from "./delivery.js";
 import { dispatcher, LISTENER_NAMES } from "./dispatcher.js";
 import { deliveryRoutes } from "./routes.js";
-import { variableFor } from "../../engine/settings.js";
 
 /** A delivery holds no data, but one that is still pending would send the marker of an erased event. */
 function eraseDeliveries({ space, erased }: ErasureScope): Promise<void> {

@@ -1,8 +1,8 @@
 import { createHmac } from "node:crypto";
 import { type Egress, post } from "../../base/egress.js";
 import { messageOf } from "../../base/errors.js";
-import { settingOf } from "../../engine/settings.js";
 import type { Environment } from "../../engine/environment.js";
+import { settingOf } from "../../engine/settings.js";
 import { upcastStored } from "../../engine/upcast.js";
 import { eventJson } from "../../engine/wire.js";
 import type { Delivery } from "./delivery.js";

@@ -25,7 +25,7 @@ export const projections = {
     ...projectionAdminRoutes,
     dataRoute("POST", "/_projections/query", "read", lazily("query")),
     dataRoute("GET", "/_projections/:name/export.csv", "read", lazily("exportCsv")),
-    dataRoute("GET", "/_projections/:name/:id", "read", lazily("readRow"), { isShareable: true }),
+    dataRoute("GET", "/_projections/:name/:id", "read", lazily("readRow"), { isShareable: true, takesPublicKey: true }),
   ],
   followers: [
     {

@@ -16,7 +16,7 @@ import { RateLimiter } from "../../http/rate-limit.js";
 import { type ResponseHeaders, reply, replyInChunks } from "../../http/reply.js";
 import type { Services } from "../../http/services.js";
 import { csvOf } from "./csv.js";
-import { cachedRow, freshRow } from "./read-row.js";
+import { cachedRow, freshRow, rowFor } from "./read-row.js";
 import { FOLLOWER, projectionsOf } from "./records.js";
 import { ReplicaPool } from "./sql/pool.js";
 import { readQuery } from "./sql/request.js";
@@ -48,11 +48,13 @@ export function createHandlers({ store, limiter: usual }: Services): Handlers {
   return {
     close: (environment) => replicas.close(environment),
 
-    readRow(context, environment, headers) {
+    readRow(context, environment, headers, _, { user }) {
       const [name, projection] = projectionIn(context, environment);
       const id = normaliseId(environment.module, projection.forEach, context.req.param("id") ?? "");
       const isSynchronous = context.req.url.includes("?") && queryFlag(context, "synchronous");
-      const row = (isSynchronous ? freshRow : cachedRow)(environment, name, projection, id);
+      const row = user
+        ? rowFor(user, environment, name, projection, id)
+        : (isSynchronous ? freshRow : cachedRow)(environment, name, projection, id);
       return andThen(row, ({ json, at }) => reply(`{"ok":true,"data":${json},"cached_at":${at}}`, headers));
     },
 

@@ -1,3 +1,5 @@
+import { decideRow } from "../../engine/access/reads.js";
+import { allows, type EndUser } from "../../engine/access/rules.js";
 import { type Awaitable, andThen } from "../../base/awaitable.js";
 import { ApiError } from "../../base/errors.js";
 import type { CompiledProjection } from "../../contract/module.js";
@@ -36,4 +38,21 @@ export function cachedRow(
     (row): Awaitable<Answer> =>
       row?.json && row.version === projection.version ? row : freshRow(environment, name, projection, id),
   );
+}
+
+/**
+ * An end user always gets the current row, since one that lags could still let in someone whose access has ended. A row
+ * that they may not read, or that cannot be computed and so not judged, is answered as one that does not exist.
+ */
+export async function rowFor(user: EndUser, ...asked: Parameters<typeof freshRow>): Promise<Answer> {
+  const [environment, name, , id] = asked;
+  const hasRule = environment.module.access?.projections.get(name)?.read !== undefined;
+  const row = hasRule ? await freshRow(...asked).catch(unlessRowFailure) : undefined;
+  if (allows(user, decideRow(environment, user, name, id, row && JSON.parse(row.json))) && row) return row;
+  throw new ApiError("aggregate_not_found", "Aggregate not found");
+}
+
+function unlessRowFailure(error: unknown): undefined {
+  if (error instanceof ApiError && ["aggregate_not_found", "projection_failed", "replay_failed"].includes(error.code)) return undefined;
+  throw error;
 }

@@ -130,7 +130,17 @@ class SharedRequest {
       throw new ApiError("not_found", `There is no route to write to ${quote(target)}`);
     const { environment, key, user } = this.#caller;
     const { type, id, rest } = place;
-    const request = { type, id, event: rest[0], text, body: parseExactly(text), idempotencyKey, isAdmin: !key, user, ticket };
+    const request = {
+      type,
+      id,
+      event: rest[0],
+      text,
+      body: parseExactly(text),
+      idempotencyKey,
+      isAdmin: !key,
+      user,
+      ticket,
+    };
     return write(environment, request).then(({ json }) => json);
   }
 
@@ -140,7 +150,13 @@ class SharedRequest {
     // Most reads are of a present state, and need no request of their own to be built.
     if (place?.rest.length === 0 && !target.includes("?"))
       return stateJson(await viewFor(this.#caller, place.type, place.id));
-    const { use, context } = findRoute(this.#services, this.#caller, target, {}, (route) => route.isShareable && route.handle);
+    const { use, context } = findRoute(
+      this.#services,
+      this.#caller,
+      target,
+      {},
+      (route) => route.isShareable && route.handle,
+    );
     return (await use(context, environment, headers, this.#services, this.#caller)).text();
   }
 }

@@ -1,9 +1,9 @@
 /** Routes a call of a shared request or stream, as if it had been a GET of its own. */
 import { type Context, Hono } from "hono";
 import { ApiError, quote } from "../../base/errors.js";
-import { requirePublicRoute } from "../gate.js";
 import type { Caller, DataRoute } from "../data-route.js";
 import { perRuntime } from "../feature.js";
+import { requirePublicRoute } from "../gate.js";
 import { FirstMatchRouter } from "../router.js";
 import type { Services } from "../services.js";
 

@@ -22,7 +22,13 @@ export const sharedStreams: DataRoute = dataRoute(
         async () => {
           const [target = "", lastId = ""] = line.split("\t");
           if (!/^[ -~]*$/.test(lastId)) throw new ApiError("invalid_request", "A message's id is ASCII text");
-          const found = findRoute(services, caller, target, lastId ? { "last-event-id": lastId } : {}, ({ live }) => live);
+          const found = findRoute(
+            services,
+            caller,
+            target,
+            lastId ? { "last-event-id": lastId } : {},
+            ({ live }) => live,
+          );
           return found.use(found.context, caller, services);
         },
     );
