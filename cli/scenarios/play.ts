@@ -50,7 +50,11 @@ export async function play(file: ScenarioFile, scenario: Scenario, access: Acces
   }
 
   /** An end user's actor comes from their token. */
-  function send(through: Api, { key, type, data, version, metadata }: Write, user?: Node): Promise<J17Error | undefined> {
+  function send(
+    through: Api,
+    { key, type, data, version, metadata }: Write,
+    user?: Node,
+  ): Promise<J17Error | undefined> {
     const own = metadata && (sentValue(metadata, ids) as object);
     return through.write(ids.fill(key), type, {
       data: data ? sentValue(data, ids) : {},
@@ -59,7 +63,11 @@ export async function play(file: ScenarioFile, scenario: Scenario, access: Acces
     });
   }
 
-  async function write(when: Write, refusal: Refusal | undefined, user: Node | undefined): Promise<Finding | undefined> {
+  async function write(
+    when: Write,
+    refusal: Refusal | undefined,
+    user: Node | undefined,
+  ): Promise<Finding | undefined> {
     let answer = await send(await apiAs(user), when, user);
     // A scenario stands in for the reaction that writes an internal event, unless it is about this very refusal.
     if (!user && answer?.code === "internal_event" && refusal?.code !== "internal_event") {
@@ -91,7 +99,8 @@ export async function play(file: ScenarioFile, scenario: Scenario, access: Acces
   async function take(step: Step): Promise<Finding | undefined> {
     const { when, refusal, states } = step;
     if ("advance" in when) await backstage?.advance(when.advance);
-    const finding = ("key" in when && (await write(when, refusal, step.as))) || (backstage && (await follow(step, backstage)));
+    const finding =
+      ("key" in when && (await write(when, refusal, step.as))) || (backstage && (await follow(step, backstage)));
     if (finding) return finding;
     for (const expected of states) {
       const { key, span } = expected;

@@ -99,7 +99,8 @@ function readReading(whenNode: Node, thenNode: Node | undefined, context: Contex
   const keyNode = Members.read(reporter, whenNode, "a read", ["read"])?.get("read");
   const key = readText(reporter, keyNode, '"read"');
   if (keyNode && key !== undefined) checkKey(key, keyNode.span, context);
-  if (!thenNode) reporter.report(opening(whenNode), "missing_key", 'a read needs a "then"', 'Add "then": {"state": …}.');
+  if (!thenNode)
+    reporter.report(opening(whenNode), "missing_key", 'a read needs a "then"', 'Add "then": {"state": …}.');
   const own = Members.read(reporter, thenNode, 'the "then" of a read', ["state", "fields"])?.oneOf(["state", "fields"]);
   if (key === undefined || !own) return undefined;
   const expected = { ...expectedState(key, own.node, own.key === "fields", reporter), isReadByUser: true };

@@ -116,7 +116,11 @@ export async function startSandbox({ containers }: SandboxOptions = {}): Promise
         return { url: `${url}/api/instances/${loaded.instanceId}/data/test`, apiKey: await adminToken };
       }
       const publicKey = await loaded.createKey({ scope: "public" });
-      const asUser = async (claims: object | null): Promise<Access> => ({ url, apiKey: publicKey, token: claims ? await tokenFor(claims) : undefined });
+      const asUser = async (claims: object | null): Promise<Access> => ({
+        url,
+        apiKey: publicKey,
+        token: claims ? await tokenFor(claims) : undefined,
+      });
       return { url, apiKey, publicKey, tokenFor, backstage, asAdmin, asUser };
     },
     close() {

@@ -40,7 +40,11 @@ export function diffRest(owner: Pair, name: string, compared: readonly string[])
     .filter((key) => !compared.includes(key) && differs(into(owner, key)))
     .map((key) => {
       if (key === "access" || key === "auth")
-        return change("access_changed", pointerTo(owner.pointer, key), `${name}: "${key}" changed, and with it what end users may do`);
+        return change(
+          "access_changed",
+          pointerTo(owner.pointer, key),
+          `${name}: "${key}" changed, and with it what end users may do`,
+        );
       const effect = key === "handler" || key === "upcast" ? ", and applies to all of its history" : "";
       return change("changed", pointerTo(owner.pointer, key), `${name}: "${key}" changed${effect}`);
     });

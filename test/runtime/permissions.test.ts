@@ -1,7 +1,9 @@
+import { randomUUID } from "node:crypto";
 import { sign } from "hono/jwt";
 import { describe, expect, test } from "vitest";
 import { FEATURES } from "../../runtime/features.js";
-import { compiled, thingSpec } from "../harness/compiled.js";
+import { compiled, specOf } from "../harness/compiled.js";
+import { ISSUER, secondsFromNow, tokenFor, unsigned } from "../harness/end-users.js";
 import { ADMIN, KEY, NODE_SECRET, startServer } from "../harness/server.js";
 
 /** Who gets past each kind of door. Everyone else must get 401 or 403. */
@@ -9,6 +11,9 @@ const doors = {
   open: "everyone",
   read: ["read key", "write key"],
   write: ["write key"],
+  /** Routes that apply access rules. These callers get as far as the rules, which here let in one user's writes. */
+  readByRule: ["read key", "write key", "public key", "user's token", "other user's token"],
+  writeByRule: ["write key", "user's token"],
   signedIn: ["platform admin", "instance admin", "other instance's admin"],
   instance: ["platform admin", "instance admin"],
   platform: ["platform admin"],
@@ -151,19 +156,40 @@ const declared = Object.fromEntries(
 );
 declared["OPTIONS /*"] = "open";
 
+/** Every route that takes a public key. Any other, also one that is added later, must refuse it. */
+const byRule = [
+  "POST /:type/:id/:event",
+  "POST /:type/:id",
+  "GET /:type/:id",
+  "GET /:type/:id/length",
+  "GET /:type/:id/events",
+  "GET /_projections/:name/:id",
+  "POST /_calls",
+  "POST /_live",
+  "POST /_dev/token",
+];
+
 /** An operation stands for its three mounts, and a key's route for the admins' too. */
 const routes = Object.entries(declared).flatMap(([route, door]) => {
   const [method, path] = route.split(" ");
   if (door === "read" || door === "write")
     return [
-      { method, path, door },
+      { method, path, door: byRule.includes(route) ? `${door}ByRule` : door },
       { method, path: `/api/instances/:instance/data/:environment${path}`, door: "instance" },
     ];
   if (door !== "operation") return [{ method, path, door }];
   return Object.entries(mounts).map(([base, mounted]) => ({ method, path: base + path, door: mounted }));
 });
 
-const files = await compiled(thingSpec({ counted: [] }));
+const owner = randomUUID();
+const isOwner = { equals: ["$auth.sub", owner] };
+const counted = { schema: { type: "object" }, handler: [] };
+const files = await compiled(
+  specOf(
+    { thing: { access: { read: isOwner, write: isOwner }, events: { counted } } },
+    { auth: { issuers: [ISSUER] } },
+  ),
+);
 const jwtSecret = "signs this test's tokens";
 const server = await startServer(files, { admin: ADMIN, jwtSecret, metricsToken: "scrape", domain: "example.test" });
 const prod = await server.load(files, { environment: "prod", apiKey: undefined });
@@ -183,7 +209,20 @@ const claims = JSON.parse(Buffer.from(rootClaims, "base64url"));
 const revoked = await keys.create(site, "revoked", "write");
 await keys.revoke(revoked.key.id);
 
+const publicKey = bearer(await server.loaded.createKey({ scope: "public" }));
+const ownersToken = await tokenFor({ sub: owner });
+const withToken = (token) => ({ ...publicKey, "x-j17-token": token });
+
 const credentials = {
+  "public key": publicKey,
+  "user's token": withToken(ownersToken),
+  "other user's token": withToken(await tokenFor({})),
+  "user's expired token": withToken(await tokenFor({ sub: owner, exp: secondsFromNow(-1) })),
+  "foreign issuer's token": withToken(await tokenFor({ sub: owner, iss: "https://elsewhere.test" })),
+  "user's unsigned token": withToken(unsigned(ownersToken)),
+  "user's token without a key": { "x-j17-token": ownersToken },
+  "user's token as a key": bearer(ownersToken),
+  "admin's token as a user's": withToken(root),
   none: {},
   "read key": bearer(await server.loaded.createKey({ scope: "read" })),
   "write key": bearer(KEY),
@@ -205,7 +244,15 @@ async function statusOf(method, path, headers) {
   const values = { instance: "default", environment: "test", type: "thing", id: "global", event: "counted" };
   if (path.startsWith("/api/keys/")) values.id = (await keys.create(site, "spare", "read")).key.id;
   const filled = path.replaceAll(/:(\w+)(\{.*?\})?/g, (_, name) => values[name] ?? "0");
-  const response = await server.runtime.app.request(`http://default-test.example.test${filled}`, { method, headers });
+  // A write needs a sound body to get as far as the rules.
+  const write = JSON.stringify({ data: {}, events: [{ type: "counted" }] });
+  const sent = /^\/:type\/:id(\/:event)?$/.test(path) &&
+    method === "POST" && { body: write, headers: { ...headers, "content-type": "application/json" } };
+  const response = await server.runtime.app.request(`http://default-test.example.test${filled}`, {
+    method,
+    headers,
+    ...sent,
+  });
   await response.body?.cancel();
   return response.status;
 }
@@ -226,5 +273,34 @@ describe("each route lets in those whom it should, and no one else", () => {
       if (status !== 401 && status !== 403) admitted.push(name);
     }
     expect(admitted.sort()).toEqual((door === "open" ? Object.keys(credentials) : doors[door]).toSorted());
+  });
+});
+
+describe("shared requests and live streams show an aggregate to those whom its own route does", async () => {
+  const host = "http://default-test.example.test";
+  const write = { method: "POST", body: JSON.stringify({ data: {} }) };
+  const headers = { ...credentials["user's token"], "content-type": "application/json" };
+  await server.runtime.app.request(`${host}/thing/global/counted`, { ...write, headers });
+  const live = { accept: "text/event-stream" };
+  test.each([
+    ["/thing/global", {}],
+    ["/thing/global", { headers: live }],
+    ["/_calls", { method: "POST", body: "GET\t/thing/global" }],
+    ["/_live", { method: "POST", body: "/thing/global", headers: live }],
+  ])("%s %j", async (path, init) => {
+    const shown = [];
+    for (const [name, credential] of Object.entries(credentials)) {
+      const response = await server.runtime.app.request(host + path, {
+        ...init,
+        headers: { ...credential, ...init.headers },
+      });
+      const reader = response.body.getReader();
+      let text = "";
+      // A stream may start with a heartbeat.
+      while (!/\bid: |"ok"/.test(text)) text += Buffer.from((await reader.read()).value);
+      await reader.cancel();
+      if (text.includes("created_at")) shown.push(name);
+    }
+    expect(shown.sort()).toEqual(["read key", "user's token", "write key"]);
   });
 });

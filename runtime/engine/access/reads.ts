@@ -7,7 +7,17 @@ import { compareIds, EMPTY_HEAD } from "../../store/store.js";
 import type { Environment } from "../environment.js";
 import { type View, viewOf } from "../live-aggregate.js";
 import { type ReadOptions, read } from "../read.js";
-import { allows, type Decision, type EndUser, type RuleEvent, requestFor, runRule, stateOf, type Verdict, verdictOf } from "./rules.js";
+import {
+  allows,
+  type Decision,
+  type EndUser,
+  type RuleEvent,
+  requestFor,
+  runRule,
+  stateOf,
+  type Verdict,
+  verdictOf,
+} from "./rules.js";
 
 const NO_AGGREGATE: View = viewOf({}, EMPTY_HEAD);
 

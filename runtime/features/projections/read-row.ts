@@ -1,8 +1,8 @@
-import { decideRow } from "../../engine/access/reads.js";
-import { allows, type EndUser } from "../../engine/access/rules.js";
 import { type Awaitable, andThen } from "../../base/awaitable.js";
 import { ApiError } from "../../base/errors.js";
 import type { CompiledProjection } from "../../contract/module.js";
+import { decideRow } from "../../engine/access/reads.js";
+import { allows, type EndUser } from "../../engine/access/rules.js";
 import { type Environment, nowIn } from "../../engine/environment.js";
 import { computeRow } from "./compute.js";
 import { currentCandidates } from "./members.js";
@@ -53,6 +53,7 @@ export async function rowFor(user: EndUser, ...asked: Parameters<typeof freshRow
 }
 
 function unlessRowFailure(error: unknown): undefined {
-  if (error instanceof ApiError && ["aggregate_not_found", "projection_failed", "replay_failed"].includes(error.code)) return undefined;
+  if (error instanceof ApiError && ["aggregate_not_found", "projection_failed", "replay_failed"].includes(error.code))
+    return undefined;
   throw error;
 }

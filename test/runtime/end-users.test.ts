@@ -1,0 +1,326 @@
+import { randomUUID } from "node:crypto";
+import { describe, expect, test, vi } from "vitest";
+import { sha256 } from "../../runtime/engine/chain.js";
+import { compiled } from "../harness/compiled.js";
+import { callerWith, deskSpec, secondsFromNow, tokenFor } from "../harness/end-users.js";
+import { KEY, startServer } from "../harness/server.js";
+import { stores } from "../harness/stores.js";
+
+const files = await compiled(deskSpec);
+const answer = ({ status, body }) => [status, body.code ?? body.data ?? body.length ?? body.events ?? "ok"];
+const until = (check) => vi.waitFor(check, { timeout: 10_000, interval: 10 });
+
+async function startDesk(options) {
+  const server = await startServer(files, options);
+  const publicKey = await server.loaded.createKey({ scope: "public" });
+  async function as(claims) {
+    const sub = claims.sub ?? randomUUID();
+    return { sub, ...callerWith(server.url, publicKey, await tokenFor({ sub, ...claims })) };
+  }
+  async function ticketOf(user, org = "acme") {
+    const path = `/ticket/${randomUUID()}`;
+    expect((await user.write(`${path}/was_opened`, { org, title: "first" })).status).toBe(201);
+    return path;
+  }
+  return { server, publicKey, as, ticketOf, anonymous: callerWith(server.url, publicKey) };
+}
+
+describe.each(stores)("on $name", async ({ fresh }) => {
+  const { server, as, ticketOf, anonymous } = await startDesk(await fresh());
+  const agent = await as({ org: "acme", role: "agent" });
+  const customer = await as({ org: "acme", role: "customer" });
+  const outsider = await as({ org: "other", role: "agent" });
+
+  test("a user writes as their token's subject, and reads what a rule opens", async () => {
+    const path = await ticketOf(customer);
+    expect((await agent.get(path)).body.data).toMatchObject({ org: "acme", author: customer.sub });
+    expect(answer(await customer.get(`${path}/length`))).toEqual([200, 1]);
+    expect((await agent.get(`${path}/events`)).body.events).toMatchObject([
+      { metadata: { actor: { type: "user", id: customer.sub } } },
+    ]);
+    expect((await customer.get(`/_projections/titles/${path.slice(8)}`)).body.data).toEqual({
+      org: "acme",
+      title: "first",
+    });
+  });
+
+  test("what may not be read answers as what does not exist", async () => {
+    const id = (await ticketOf(agent)).slice(8);
+    const paths = [
+      "",
+      "?synchronous",
+      `?at=${secondsFromNow(60)}`,
+      "?through=9999999999999-0",
+      "/length",
+      "/events",
+      "/events?raw",
+    ]
+      .map((rest) => `/ticket/ID${rest}`)
+      .concat("/_projections/titles/ID", "/_projections/titles/ID?synchronous", "/_projections/private/ID");
+    for (const user of [outsider, anonymous, await as({})]) {
+      for (const path of paths) {
+        const refused = await user.get(path.replace("ID", id));
+        const absent = await user.get(path.replace("ID", randomUUID()));
+        expect([refused.status, refused.text], path).toEqual([absent.status, absent.text]);
+      }
+    }
+  });
+
+  test("past states and events need the history rule", async () => {
+    const path = await ticketOf(customer);
+    const [{ stream_id }] = (await agent.get(`${path}/events`)).body.events;
+    await agent.write(`${path}/was_renamed`, { title: "second" });
+    expect((await agent.get(`${path}?through=${stream_id}`)).body.data.title).toBe("first");
+    expect(answer(await customer.get(`${path}?through=${stream_id}`))).toEqual([404, "aggregate_not_found"]);
+    expect(answer(await customer.get(`${path}/events`))).toEqual([200, []]);
+    expect((await customer.get(`${path}?synchronous`)).body.data.title).toBe("second");
+  });
+
+  test("a write is refused before a conflict, a guard or a missing aggregate could show", async () => {
+    for (const path of [await ticketOf(agent), `/ticket/${randomUUID()}`]) {
+      expect(answer(await outsider.write(`${path}/was_renamed`, { title: "first" }, { previous_length: 7 }))).toEqual([
+        403,
+        "forbidden",
+      ]);
+      expect(answer(await outsider.write(`${path}/was_opened`, { org: "acme", title: "x" }))).toEqual([
+        403,
+        "forbidden",
+      ]);
+      expect(answer(await agent.write(`${path}/was_moved`, { org: "other" }))).toEqual([403, "forbidden"]);
+      expect(answer(await agent.write(`${path}/breached_sla`))).toEqual([403, "internal_event"]);
+      expect(answer(await anonymous.write(`${path}/was_renamed`, { title: "x" }))).toEqual([403, "forbidden"]);
+    }
+    expect(answer(await agent.write("/tally/global/counted"))).toEqual([403, "forbidden"]);
+  });
+
+  test("a creating event does not tell the length of someone else's aggregate", async () => {
+    const refused = await outsider.write(
+      `${await ticketOf(agent)}/was_opened`,
+      { org: "other", title: "x" },
+      { previous_length: 0 },
+    );
+    expect(answer(refused)).toEqual([422, "already_exists"]);
+  });
+
+  test("each event of a batch is judged on the state before it, and implied events are not judged", async () => {
+    const path = `/ticket/${randomUUID()}`;
+    const opened = { type: "was_opened", data: { org: "acme", title: "first" } };
+    const renamed = { type: "was_renamed", data: { title: "second" } };
+    const refused = await agent.batch(path, [opened, { type: "was_locked" }, renamed], { previous_length: 5 });
+    expect(refused.body).toMatchObject({ code: "forbidden", event_index: 2 });
+    expect((await server.get(`${path}/length`)).body.length).toBe(0);
+    expect((await agent.batch(path, [opened, renamed, { type: "was_locked" }])).body).toMatchObject({
+      count: 3,
+      implied_count: 1,
+    });
+    expect((await anonymous.get("/tally/global")).body.data.n).toBe(1);
+  });
+
+  test("a caller's actor is refused unless it is the token's", async () => {
+    const path = `${await ticketOf(agent)}/was_renamed`;
+    const own = { type: "user", id: agent.sub };
+    for (const actor of [{ ...own, id: customer.sub }, { ...own, name: "root" }, "me"])
+      expect((await agent.write(path, { title: "x" }, { actor })).body).toMatchObject({
+        code: "forbidden",
+        path: "metadata.actor",
+      });
+    expect((await agent.write(path, { title: "x" }, { actor: own })).status).toBe(201);
+    const { body } = await (await as({ org: "acme", sub: "auth0|42" })).write(path, { title: "y" });
+    expect(body).toMatchObject({
+      code: "invalid_actor",
+      error: expect.stringMatching(/"auth0\|42".*"actor_id_pattern"/),
+    });
+  });
+
+  test("idempotency keys are each user's own", async () => {
+    const path = await ticketOf(agent);
+    const rename = (user, title) =>
+      user.write(`${path}/was_renamed`, { title }, undefined, { "x-idempotency-key": path });
+    const first = await rename(agent, "a");
+    expect(answer(await rename(outsider, "a"))).toEqual([403, "forbidden"]);
+    expect((await rename(customer, "b")).status).toBe(201);
+    expect((await rename(agent, "a")).text).toBe(first.text);
+    expect((await server.write(`${path}/was_renamed`, { title: "c" }, {}, { "x-idempotency-key": path })).status).toBe(
+      201,
+    );
+    expect((await server.get(`${path}/length`)).body.length).toBe(4);
+  });
+
+  test("each call of a shared request has its own rule", async () => {
+    const own = await ticketOf(outsider, "other");
+    const foreign = await ticketOf(agent);
+    const rename = (path) => `POST\t${path}/was_renamed\t\t{"data":{"title":"x"}}`;
+    const reads = [
+      own,
+      foreign,
+      `${foreign}?synchronous`,
+      `/_projections/titles/${foreign.slice(8)}`,
+      "/ticket",
+      "/_feed",
+      `${foreign}/audit/merkle-root`,
+    ];
+    const lines = [rename(own), rename(foreign), ...reads.map((path) => `GET\t${path}`)];
+    const { text } = await outsider.call("POST", "/_calls", lines.join("\n"));
+    const statuses = text
+      .trim()
+      .split("\n")
+      .sort()
+      .map((line) => Number(line.split("\t")[1]));
+    expect(statuses).toEqual([201, 403, 200, 404, 404, 404, 403, 403, 403]);
+  });
+
+  async function noteOf(member) {
+    const project = randomUUID();
+    const setMembers = (...members) => server.write(`/project/${project}/had_members_set`, { members });
+    await setMembers(member.sub);
+    const path = `/note/${randomUUID()}`;
+    expect((await member.write(`${path}/was_taken`, { project })).status).toBe(201);
+    return { path, project, setMembers };
+  }
+
+  test("a membership counts from the next request on", async () => {
+    const { path, setMembers } = await noteOf(agent);
+    const tries = async (user) => [
+      (await user.get(path)).status,
+      (await user.write(`${path}/was_edited`, { text: "x" })).status,
+    ];
+    expect([await tries(agent), await tries(customer)]).toEqual([
+      [200, 201],
+      [404, 403],
+    ]);
+    await setMembers(customer.sub);
+    expect([await tries(agent), await tries(customer)]).toEqual([
+      [404, 403],
+      [200, 201],
+    ]);
+    for (const project of [randomUUID(), "not an id"])
+      expect(answer(await agent.write(`/note/${randomUUID()}/was_taken`, { project }))).toEqual([403, "forbidden"]);
+  });
+
+  test("a live stream ends when a membership does, and a silent one starts with one", async () => {
+    const { path, setMembers } = await noteOf(agent);
+    const [state, events, late] = await Promise.all([
+      agent.watch(path),
+      agent.watch(`${path}/events`),
+      customer.watch(path),
+    ]);
+    const shared = await agent.watch("/_live", { body: `${path}\n/tally/global\n/_feed\n` });
+    const absent = await customer.watch(`/note/${randomUUID()}`);
+    await agent.write(`${path}/was_edited`, { text: "before" });
+    await until(() =>
+      expect([state, events, shared].map(({ text }) => text.includes("before"))).toEqual([true, true, true]),
+    );
+    expect(late.text).toBe(absent.text);
+
+    await setMembers(customer.sub);
+    await until(() =>
+      expect([state.hasEnded, events.hasEnded, late.text.includes("before")]).toEqual([true, true, true]),
+    );
+    await customer.write(`${path}/was_edited`, { text: "after" });
+    await until(() => expect(late.text).toContain("after"));
+    expect(shared.text).toMatch(/event: 0\nstatus: 403\n.*"forbidden"/);
+    expect(shared.text).toMatch(/event: 2\nstatus: 403\n.*"insufficient_scope"/);
+    expect(state.text + events.text + shared.text).not.toContain("after");
+  });
+
+  test("a live stream does not send the state that takes the user's access away", async () => {
+    const path = await ticketOf(agent);
+    const stream = await agent.watch(path);
+    await until(() => expect(stream.text).toContain("first"));
+    const moved = (org) => ({ type: "was_moved", data: { org } });
+    await server.batch(path, [
+      moved("other"),
+      { type: "was_renamed", data: { title: "private" } },
+      { type: "was_renamed", data: { title: "back" } },
+      moved("acme"),
+    ]);
+    await until(() => expect(stream.hasEnded).toBe(true));
+    expect(stream.text).not.toMatch(/other|private/);
+  });
+
+  test("resuming a stream from an old id gives past states only under the history rule", async () => {
+    const path = await ticketOf(agent);
+    for (const title of ["second", "third"]) await agent.write(`${path}/was_renamed`, { title });
+    const [{ stream_id }] = (await agent.get(`${path}/events`)).body.events;
+    const titlesFor = async (user, lastId) => {
+      const stream = await user.watch(path, { headers: { "last-event-id": lastId } });
+      await until(() => expect(stream.text).toContain("third"));
+      return stream.text.match(/first|second|third/g);
+    };
+    expect(await titlesFor(agent, stream_id)).toEqual(["second", "third"]);
+    expect(await titlesFor(customer, stream_id)).toEqual(["third"]);
+    expect(await titlesFor(customer, "0-0")).toEqual(["third"]);
+    for (const each of [path, `/ticket/${randomUUID()}`])
+      expect((await outsider.watch(each, { headers: { "last-event-id": stream_id } })).status).toBe(403);
+  });
+
+  test("a live stream ends when its token does", async () => {
+    const stream = await (await as({ org: "acme", exp: secondsFromNow(3) })).watch(await ticketOf(agent));
+    await until(() => expect(stream.hasEnded).toBe(true));
+    expect(stream.text).toContain("first");
+  });
+});
+
+test("each user has a rate limit of their own, and so have those without a token", async () => {
+  const { as, anonymous } = await startDesk({ rateLimit: { key: 3, ip: 1000 } });
+  for (const user of [await as({}), await as({}), anonymous]) {
+    expect((await user.get("/tally/global/length")).headers.get("x-ratelimit-scope")).toBe("user");
+    const { text } = await user.call("POST", "/_calls", "GET\t/tally/global/length\n".repeat(3));
+    expect(text.match(/\t\d{3}\t/g).sort()).toEqual(["\t200\t", "\t200\t", "\t429\t"]);
+  }
+});
+
+test("a public key is not stored where the first release would take it for a read key", async () => {
+  const { server, publicKey } = await startDesk();
+  const system = server.parts.store.space("system");
+  expect(await system.record("api_keys", sha256(KEY))).toBeDefined();
+  expect(await system.record("api_keys", sha256(publicKey))).toBeUndefined();
+  const { id } = await server.parts.keys.find(publicKey, Date.now());
+  const { secret } = await server.parts.keys.rotate(id);
+  expect(await system.record("api_keys", sha256(secret))).toBeUndefined();
+  expect((await callerWith(server.url, secret).get("/tally/global/length")).status).toBe(200);
+  expect((await callerWith(server.url, publicKey).get("/tally/global/length")).status).toBe(401);
+  await expect(server.load(files, { apiKey: secret })).rejects.toThrow("is a public key");
+});
+
+test("an admin can ask which rule decides, and only development makes tokens and logs refusals", async () => {
+  const dev = await startDesk({ isDevelopment: true });
+  const live = await startDesk();
+  const claims = { sub: randomUUID(), org: "acme" };
+  const { token } = (await dev.anonymous.call("POST", "/_dev/token", claims)).body;
+  const user = callerWith(dev.server.url, dev.publicKey, token);
+  const path = await dev.ticketOf(user);
+  await user.get(`${path}/events`);
+  expect(dev.server.logged.at(-1).message).toMatch(
+    /^Refused the history of ticket:.*: the rule \/aggregate_types\/ticket\/access\/history compares a value that is missing/,
+  );
+
+  const { body } = await dev.server.operate("POST", "/access/explain", {
+    claims,
+    aggregate_type: "ticket",
+    id: path.slice(8),
+  });
+  expect(
+    body.data.map(({ action, event_type, verdict, rule }) => [event_type ?? action, verdict, rule.slice(23)]),
+  ).toEqual([
+    ["read", "true", "/access/read"],
+    ["history", "unknown", "/access/history"],
+    ["was_opened", "unknown", "/events/was_opened/access/write"],
+    ["was_renamed", "true", "/access/write"],
+    ["was_locked", "true", "/access/write"],
+    ["was_moved", "false", "/events/was_moved/access/write"],
+  ]);
+
+  expect((await live.anonymous.call("POST", "/_dev/token", claims)).status).toBe(404);
+  const prod = await dev.server.load(files, { environment: "prod", apiKey: undefined });
+  for (const caller of [
+    callerWith(live.server.url, live.publicKey, token),
+    callerWith(dev.server.url, await prod.createKey({ scope: "public" }), token),
+  ])
+    expect((await caller.get("/tally/global")).body).toMatchObject({
+      code: "invalid_token",
+      error: expect.stringContaining("j17 dev"),
+    });
+  await live.anonymous.write(`${path}/was_renamed`, { title: "x" });
+  expect(live.server.logged.filter(({ message }) => message.startsWith("Refused"))).toEqual([]);
+});
