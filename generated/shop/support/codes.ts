@@ -14,6 +14,7 @@ export type ApiCode =
   | "query_timeout"
   | "query_too_large"
   | "unauthorized"
+  | "invalid_token"
   | "wrong_environment"
   | "insufficient_scope"
   | "forbidden"
