@@ -7,6 +7,7 @@ import { addEventsDryRun } from "./commands/events-dry-run.js";
 import { addEventsExport } from "./commands/events-export.js";
 import { addEventsImport } from "./commands/events-import.js";
 import { addEventsValidate } from "./commands/events-validate.js";
+import { addGuide } from "./commands/guide.js";
 import { addHandlerTest } from "./commands/handler-test.js";
 import { addInit } from "./commands/init.js";
 import { addInstances } from "./commands/instances.js";
@@ -37,6 +38,7 @@ function createProgram(): Command {
   addSpecGraph(spec);
   addSpecDeploy(spec);
   addInit(program);
+  addGuide(program);
   addDev(program);
   addServe(program);
   addTest(program);
