@@ -12,7 +12,7 @@ import { eventually, freePort, isInstalled } from "../harness/redis.js";
 import { projectRoot, scratch } from "../harness/scratch.js";
 import { ADMIN, callerOf, startServer } from "../harness/server.js";
 
-const [DOCUMENTED] = codeBlocks(readFileSync(join(projectRoot, "docs/deploying.md"), "utf8"), "nginx");
+const [DOCUMENTED] = codeBlocks(readFileSync(join(projectRoot, "docs/production.md"), "utf8"), "nginx");
 const DEFAULT = "server { listen 80; location / { proxy_pass http://127.0.0.1:1717; } }";
 
 /** Starts nginx in front of `url`, and gives its own address. */

@@ -38,14 +38,14 @@ const INTRODUCTION = `# Diagnostics
 
 <!-- Made from compiler/diagnostics/catalogue.ts and test/samples. To update it: npx vitest run samples -u -->
 
-\`j17 spec validate\` and \`j17 spec compile\` report the problems of a spec, each with its place and a fix. An error
+\`j17 spec validate\` and \`j17 spec compile\` report the problems of a spec, each with its location and a fix. An error
 stops the compile. A warning does not, unless \`--strict\` is given. With \`--json\`, each diagnostic has \`severity\`,
 \`code\`, \`message\`, \`pointer\`, \`line\`, \`column\`, \`length\` and \`hint\`. One in a file that the spec
 names also has \`file\`, that file's path from the spec's folder.
 
 The codes from \`always_fails\` on come from the types that the compiler infers. They assume that events may come in any
-order that \`creates\` allows, and they learn from conditions and guards: behind \`{"exists": "@.total"}\`, \`@.total\` is known to be there.
-They are held back for an aggregate type that has an error of another kind.
+order that \`creates\` allows, and they take conditions and guards into account: after \`{"exists": "@.total"}\`, \`@.total\` is known to be there.
+They are not reported for an aggregate type until its other errors are fixed.
 
 For completion and descriptions in an editor, point the spec at the JSON Schema in the package:
 

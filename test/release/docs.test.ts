@@ -9,7 +9,7 @@ import { projectRoot, scratch } from "../harness/scratch.js";
 
 const read = (path) => readFileSync(join(projectRoot, path), "utf8");
 const manual = readdirSync(join(projectRoot, "docs")).flatMap((name) => (name.endsWith(".md") ? `docs/${name}` : []));
-const pages = ["README.md", ...manual];
+const pages = ["README.md", "CONTRIBUTING.md", ...manual];
 
 function anchorsOf(page) {
   const slugger = new Slugger();

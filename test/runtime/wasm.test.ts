@@ -8,6 +8,7 @@ import { compile } from "../../compiler/index.js";
 import { j17, serveProcess } from "../harness/cli.js";
 import { closed, compiled, inProcessCompiler, specOf, thingSpec, typeErrors } from "../harness/compiled.js";
 import { codesOf, diagnosed } from "../harness/diagnosed.js";
+import { codeBlocks } from "../harness/markdown.js";
 import { projectRoot, scratch } from "../harness/scratch.js";
 import { ADMIN, callerOf, NODE_SECRET, startServer } from "../harness/server.js";
 import { stores } from "../harness/stores.js";
@@ -372,4 +373,20 @@ test("the commands take the file beside the spec, and a deploy carries it", asyn
 test("the invoicing example's module is what its source gives", () => {
   const built = assemble("examples/invoicing/assembly/instalments.ts", scratch());
   expect(built.equals(readFileSync(join(projectRoot, "examples/invoicing/instalments.wasm")))).toBe(true);
+});
+
+test("the manual's AssemblyScript handler keeps its total through whole and fractional numbers", async () => {
+  const [source] = codeBlocks(readFileSync(join(projectRoot, "docs/custom-logic.md"), "utf8"), "assemblyscript");
+  const folder = scratch({ "total.ts": source });
+  const module = assemble(join(folder, "total.ts"), folder, "--path", "node_modules");
+  const adding = thingSpec({ added: { schema: object, handler: { wasm: "total.wasm" } } });
+  const server = await startServer(await withBlobs(adding, { "total.wasm": module }));
+
+  const totals = [];
+  for (const amount of [2.5, 7.5, 5, 0.25]) {
+    expect((await server.write("/thing/global/added", { amount })).status).toBe(201);
+    totals.push(await totalOf(server, "/thing/global"));
+  }
+  // The module writes the second total as 10.0, and gets it back as 10.
+  expect(totals).toEqual([2.5, 10, 15, 15.25]);
 });
