@@ -36,6 +36,7 @@ export function diffSpecs(oldSpec: unknown, newSpec: unknown): Change[] {
     ...diffParties(into(spec, "target_types"), "target type"),
     ...diffTickVersions(spec.old, spec.now),
     ...diffActorIds(into(spec, "actor_id_pattern")),
+    ...diffProjectionAccess(into(spec, "projections")),
     ...diffRest(into(spec, "modules"), "modules", []),
     ...diffRest(spec, "the spec", [...compared, "tick", "$defs", "$schema"]),
   ].sort((a, b) => ORDER.indexOf(a.severity) - ORDER.indexOf(b.severity));
@@ -56,6 +57,13 @@ function diffAggregate(aggregate: Pair, name: string): Change[] {
     ...diffLifecycle(withPresentNames(aggregate), now, pointer, name),
     ...diffRest(aggregate, name, ["events", "id_pattern", "description", "unique"]),
   ];
+}
+
+/** Any other change to a projection is reported once, for all of them together. */
+function diffProjectionAccess(projections: Pair): Change[] {
+  return keysOf(projections)
+    .flatMap((name) => diffRest(into(projections, name), name, []))
+    .filter(({ code }) => code === "access_changed");
 }
 
 function diffIdPattern({ old, now, pointer }: Pair, name: string): Change[] {

@@ -6,7 +6,7 @@ import { ApiError } from "../base/errors.js";
 import type { Environment } from "../engine/environment.js";
 import type { DataRoute } from "./data-route.js";
 import { admit } from "./gate.js";
-import { headersFor, replyToError } from "./reply.js";
+import { headersFor, replyToError, shownTo } from "./reply.js";
 import type { Services } from "./services.js";
 
 /** Wraps a route's handler in authentication, rate limits and error handling. */
@@ -46,19 +46,21 @@ export function createGuarded(services: Services): Guarded {
     const headers = headersFor(context);
     const startedAt = access === "write" ? performance.now() : 0;
     let reached: Environment | undefined;
+    let user: object | undefined;
     function succeed(response: Response): Response {
       if (reached && !carriesCalls) traffic.noteSuccess(access, reached, startedAt);
       return response;
     }
     function fail(error: unknown): Response {
       if (reached) traffic.noteFailure(access, reached, error);
-      return replyToError(error, headers, () => errors.report(error, context, reached));
+      return replyToError(shownTo(user, error), headers, () => errors.report(error, context, reached));
     }
     try {
       traffic.refuseIfOverloaded();
       const response = andThen(admit(services, context, route, headers), (caller) => {
         const { environment } = caller;
         reached = environment;
+        user = caller.user;
         return withNewestSpec(environment, () => handle(context, environment, headers, services, caller));
       });
       if (!(response instanceof Promise)) return atEndOfTurn(succeed(response));

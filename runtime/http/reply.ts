@@ -18,20 +18,28 @@ export function headersFor(context: Context): ResponseHeaders {
 export const reply = (json: string, headers: ResponseHeaders, status = 200): Response =>
   new Response(json, { status, headers });
 
+const FAILED = "The server failed. An admin can look up the cause by this error_id.";
+
 /** The one place where an error becomes an answer. `report` is told of a 500, and gives its id. */
 export function errorAnswer(
   error: unknown,
   headers: ResponseHeaders,
   report: () => string,
 ): { readonly status: number; readonly json: string } {
-  const known =
-    error instanceof ApiError
-      ? error
-      : new ApiError("internal_error", "The server failed. An admin can look up the cause by this error_id.");
+  const known = error instanceof ApiError ? error : new ApiError("internal_error", FAILED);
   const { status } = known;
   if (status === 503) headers["retry-after"] = "1";
   if (status === 401) headers["www-authenticate"] = "Bearer";
   return { status, json: JSON.stringify(status === 500 ? { ...known.toJSON(), error_id: report() } : known) };
+}
+
+/**
+ * The error as a caller may see it. A server's failure can name streams and paths in their data, so an end user, for whom
+ * no rule could be run, gets only its code. The report under its `error_id` has the rest.
+ */
+export function shownTo(user: object | undefined, error: unknown): unknown {
+  if (!user || !(error instanceof ApiError) || error.status !== 500) return error;
+  return ApiError.from({ code: error.code, message: FAILED, extras: {} });
 }
 
 export function replyToError(error: unknown, headers: ResponseHeaders, report: () => string): Response {

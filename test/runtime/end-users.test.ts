@@ -3,8 +3,9 @@ import { describe, expect, test, vi } from "vitest";
 import { sha256 } from "../../runtime/engine/chain.js";
 import { compiled } from "../harness/compiled.js";
 import { callerWith, deskSpec, secondsFromNow, tokenFor } from "../harness/end-users.js";
-import { KEY, startServer } from "../harness/server.js";
-import { stores } from "../harness/stores.js";
+import { hasRedis } from "../harness/redis.js";
+import { KEY, NOTHING, startServer } from "../harness/server.js";
+import { freshRedis, stores } from "../harness/stores.js";
 
 const files = await compiled(deskSpec);
 const answer = ({ status, body }) => [status, body.code ?? body.data ?? body.length ?? body.events ?? "ok"];
@@ -323,4 +324,38 @@ test("an admin can ask which rule decides, and only development makes tokens and
     });
   await live.anonymous.write(`${path}/was_renamed`, { title: "x" });
   expect(live.server.logged.filter(({ message }) => message.startsWith("Refused"))).toEqual([]);
+});
+
+test.skipIf(!hasRedis)(
+  "a member who is removed on another node cannot write on this node's cached membership",
+  async () => {
+    const options = await freshRedis();
+    const { server, as } = await startDesk(options);
+    const otherNode = await startServer(NOTHING, options);
+    const member = await as({});
+    const project = randomUUID();
+    const note = `/note/${randomUUID()}`;
+    await server.write(`/project/${project}/had_members_set`, { members: [member.sub] });
+    expect((await member.write(`${note}/was_taken`, { project })).status).toBe(201);
+    await otherNode.write(`/project/${project}/had_members_set`, { members: [] });
+    expect(answer(await member.write(`${note}/was_edited`, { text: "late" }))).toEqual([403, "forbidden"]);
+  },
+);
+
+test("a history that cannot be replayed tells an end user nothing of its data", async () => {
+  const { server, as, ticketOf } = await startDesk();
+  const path = await ticketOf(await as({ org: "acme" }));
+  const broken = structuredClone(deskSpec);
+  broken.aggregate_types.ticket.events.was_opened.handler.push({
+    set: { target: "n", value: { $number: "$.data.title" } },
+  });
+  await server.load(broken);
+  expect((await server.get(path)).text).toContain("$.data.title");
+  const outsider = await as({ org: "other" });
+  const stream = await outsider.watch("/_live", { body: path });
+  await until(() => expect(stream.hasEnded).toBe(true));
+  for (const { text } of [stream, await outsider.get(path), await outsider.call("POST", "/_calls", `GET\t${path}`)]) {
+    expect(text).toContain("replay_failed");
+    expect(text).not.toMatch(/title|ticket/);
+  }
 });

@@ -42,18 +42,12 @@ export function cachedRow(
 
 /**
  * An end user always gets the current row, since one that lags could still let in someone whose access has ended. A row
- * that they may not read, or that cannot be computed and so not judged, is answered as one that does not exist.
+ * that they may not read is answered as one that does not exist.
  */
 export async function rowFor(user: EndUser, ...asked: Parameters<typeof freshRow>): Promise<Answer> {
   const [environment, name, , id] = asked;
   const hasRule = environment.module.access?.projections.get(name)?.read !== undefined;
-  const row = hasRule ? await freshRow(...asked).catch(unlessRowFailure) : undefined;
+  const row = hasRule ? await freshRow(...asked) : undefined;
   if (allows(user, decideRow(environment, user, name, id, row && JSON.parse(row.json))) && row) return row;
   throw new ApiError("aggregate_not_found", "Aggregate not found");
-}
-
-function unlessRowFailure(error: unknown): undefined {
-  if (error instanceof ApiError && ["aggregate_not_found", "projection_failed", "replay_failed"].includes(error.code))
-    return undefined;
-  throw error;
 }
