@@ -33,6 +33,7 @@ export default defineConfig(({ mode }) => ({
     maxWorkers: Math.min(availableParallelism() + 3, 8),
     // A worker runs many files, so it loads and warms up the product once. `setup.js` keeps the files apart.
     isolate: false,
+    globalSetup: ["test/harness/shared-postgres.js"],
     setupFiles: ["test/harness/setup.js"],
     // A larger young generation saves the compiler most of its garbage collection.
     execArgv: ["--max-semi-space-size=64"],

@@ -11,8 +11,14 @@ import type { RateLimits } from "./http/rate-limit.js";
 export interface RuntimeOptions extends LimitOptions {
   /** The folder of the SQLite database. The default is `.j17`. */
   readonly data?: string | undefined;
-  /** Where backups are kept. The default is `backups` in the data folder. Nodes that share a Redis should share it. */
+  /** Where backups are kept. The default is `backups` in the data folder. Nodes that share a store should share it. */
   readonly backupDir?: string | undefined;
+  /** The URL of a PostgreSQL database to use in place of SQLite. Any number of runtimes may share it. */
+  readonly postgres?: string | undefined;
+  /** The PostgreSQL schema that holds the tables. It is created if it is missing. The default is `j17`. */
+  readonly postgresSchema?: string | undefined;
+  /** The most PostgreSQL connections that this runtime's reads and writes share. The default is 10. */
+  readonly postgresConnections?: number | undefined;
   /** The URL of a Redis to use in place of SQLite. Any number of runtimes may share it. */
   readonly redis?: string | undefined;
   /** What every Redis key starts with. The default is `j17`. */

@@ -2,7 +2,7 @@ import { resolve } from "node:path";
 import { startChores } from "./base/chores.js";
 import { type Egress, systemResolver } from "./base/egress.js";
 import { ApiError, messageOf, SetupError } from "./base/errors.js";
-import { createLogger, type Logger } from "./base/log.js";
+import { createLogger } from "./base/log.js";
 import { MODULE_FILE } from "./contract/module.js";
 import { ApiKeys, secretPartOf } from "./control/api-keys.js";
 import { lazyEngine } from "./control/containers/lazy-engine.js";
@@ -36,22 +36,8 @@ import { LiveStreams } from "./http/live.js";
 import { DEFAULT_RATE_LIMITS, RateLimiter } from "./http/rate-limit.js";
 import type { Services } from "./http/services.js";
 import { Traffic } from "./http/traffic.js";
+import { DEFAULT_DATA, openStore } from "./open-store.js";
 import type { LoadedEnvironment, LoadOptions, Runtime, RuntimeOptions } from "./public-types.js";
-import type { Store } from "./store/store.js";
-
-const DEFAULT_DATA = ".j17";
-
-async function openStore(
-  { data = DEFAULT_DATA, redis, redisPrefix, waitReplicas }: RuntimeOptions,
-  log: Logger,
-): Promise<Store> {
-  if (redis !== undefined) {
-    const { RedisStore } = await import("./store/redis/store.js");
-    return RedisStore.open({ url: redis, prefix: redisPrefix, replicas: waitReplicas, log });
-  }
-  const { SqliteStore } = await import("./store/sqlite/store.js");
-  return new SqliteStore(data, log);
-}
 
 interface InternalOptions extends RuntimeOptions {
   /** For `j17 dev` and the test server: it makes tokens for any claims, and logs what access rules refuse. */

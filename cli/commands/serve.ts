@@ -15,6 +15,9 @@ interface Flags
       | "domain"
       | "rateLimit"
       | "trustProxy"
+      | "postgres"
+      | "postgresSchema"
+      | "postgresConnections"
       | "redis"
       | "redisPrefix"
       | "waitReplicas"
@@ -31,6 +34,14 @@ export function addServe(program: Command): void {
     .description("serve a compiled spec")
     .argument("[compiled]", "the output folder of spec compile; without it, what has been deployed is served");
   addListenOptions(serve)
+    .addOption(option("--postgres <url>", "store in PostgreSQL, in place of SQLite").conflicts(["data", "redis"]))
+    .addOption(option("--postgres-schema <name>", "the PostgreSQL schema that holds the tables (default: j17)"))
+    .addOption(
+      option(
+        "--postgres-connections <n>",
+        "the most PostgreSQL connections for reads and writes (default: 10)",
+      ).argParser(integer(2, 1000)),
+    )
     .addOption(option("--redis <url>", "store in Redis, in place of SQLite").conflicts("data"))
     .addOption(option("--redis-prefix <prefix>", "what every Redis key starts with").default("j17"))
     .addOption(

@@ -151,7 +151,7 @@ export interface Space {
   commit(commit: Commit): Promise<boolean>;
   /** Resolves once all that has been read so far is as durable as a commit is. */
   confirm(): Promise<void>;
-  /** Opens a cut. A space can have only one at a time, and a second is refused as a `conflict`. */
+  /** Opens a cut. A node can have only one of a space at a time, and a second is refused as a `conflict`. */
   cut(): Promise<Cut>;
   /**
    * Calls the watcher when any node may have committed events. Notifications can be missed. Returns a function that

@@ -1,13 +1,11 @@
 import { createHash, randomUUID } from "node:crypto";
 import { expect } from "vitest";
-import { RedisStore } from "../../runtime/store/redis/store.js";
-import { SqliteStore } from "../../runtime/store/sqlite/store.js";
+import { openStore as openChosenStore } from "../../runtime/open-store.js";
 
-const quiet = { warn() {} };
+const quiet = { info() {}, warn() {}, error() {} };
 const sha256 = (text) => createHash("sha256").update(text).digest("hex");
 
-export const openStore = async ({ data, redis, redisPrefix }) =>
-  data ? new SqliteStore(data) : RedisStore.open({ url: redis, prefix: redisPrefix, log: quiet });
+export const openStore = (options) => openChosenStore(options, quiet);
 
 /** Reads every event of the test environment straight from the store, and asserts that the chains and the feed are intact. */
 export async function auditedEvents(options, instanceId) {

@@ -156,6 +156,30 @@ export function storeContract(place) {
     expect(await list({ after: "9", before: "a:b", limit: 9 })).toEqual(["a\tb", "a", "B"]);
   });
 
+  test("ids, keys and values may hold any character and have any length", async () => {
+    // Hashes do not compress, so no database can fit this into an index entry.
+    const long = Array.from({ length: 100 }, (_, n) => link(EMPTY_HEAD, `${n}`, 1).hash).join("");
+    const emoji = "😀".repeat(700);
+    const short = ["\0", "\0\0", "\u0001", "\u00010", "\u0002", "'", '"', "\\", "%", "a\0b", "a b", "a,{b}", "NULL"];
+    const keys = [...short, ...["", "\0", "a", "b", "c", "d", "e"].flatMap((end) => [long + end, emoji + end])].sort(
+      (a, b) => Buffer.compare(Buffer.from(a), Buffer.from(b)),
+    );
+    await change(...keys.map((key) => ({ key, expect: null, value: key })));
+    await commit(...keys.map((key) => appendOf(`t:${key}`, EMPTY_HEAD, key)));
+    for (const [index, key] of keys.entries()) {
+      const next = keys.slice(index + 1, index + 3);
+      expect([await space.record("c", key), bodies(await space.read(`t:${key}`, "0-0", 9))]).toEqual([key, [key]]);
+      expect(await space.list("t", { after: key, limit: 2 })).toEqual(next);
+      expect(await space.records("c", { after: key, limit: 2 })).toEqual(next.map((key) => ({ key, value: key })));
+      expect(await space.list("t", { before: key, limit: 99 })).toEqual(keys.slice(0, index));
+      const previous = await space.records("c", { before: key, limit: 2, descending: true });
+      expect(previous.map(({ key }) => key)).toEqual(keys.slice(0, index).toReversed().slice(0, 2));
+    }
+    expect((await space.feed(0, 99)).items.map(({ stream }) => stream)).toEqual(keys.map((key) => `t:${key}`));
+    expect(await change(...keys.map((key) => ({ key, expect: key, value: null })))).toBe(true);
+    expect(await space.records("c", { limit: 9 })).toEqual([]);
+  });
+
   test("a watcher hears of a commit", async () => {
     let heard = 0;
     const unwatch = space.watch(() => heard++);

@@ -1,8 +1,10 @@
 import { randomUUID } from "node:crypto";
 import { describe, expect, test } from "vitest";
+import { PostgresStore } from "../../runtime/store/postgres/store.js";
 import { RedisStore } from "../../runtime/store/redis/store.js";
 import { SqliteStore } from "../../runtime/store/sqlite/store.js";
 import { EMPTY_HEAD } from "../../runtime/store/store.js";
+import { freshPostgres, hasPostgres } from "../harness/postgres.js";
 import { hasRedis, startCluster, startRedis } from "../harness/redis.js";
 import { scratch } from "../harness/scratch.js";
 import { appendOf, storeContract } from "../harness/store-contract.js";
@@ -12,6 +14,13 @@ describe("SQLite", () =>
     const folder = scratch();
     return async () => new SqliteStore(folder);
   }));
+
+describe.runIf(hasPostgres)("PostgreSQL", () =>
+  storeContract(async () => {
+    const { postgres, postgresSchema } = await freshPostgres();
+    return () => PostgresStore.open({ url: postgres, schema: postgresSchema, log: console });
+  }),
+);
 
 const opener =
   (url, prefix = randomUUID()) =>

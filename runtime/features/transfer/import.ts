@@ -14,7 +14,7 @@ import type { Item } from "./items.js";
 import { fingerprint, Progress } from "./progress.js";
 import { alreadyStored, storeBatch } from "./store-batch.js";
 
-/** A batch holds up the event loop while its handlers run, and Redis while it is written. */
+/** A batch holds up the event loop while its handlers run, and a shared store while it is written. */
 const BATCH_EVENTS = 500;
 const BATCH_BYTES = 2 * 1024 * 1024;
 

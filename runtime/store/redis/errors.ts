@@ -11,14 +11,6 @@ export const isPassing = ({ message }: Error): boolean =>
 export const refusesWrites = (error: unknown): boolean =>
   isReply(error) && /^(OOM|MISCONF|NOREPLICAS)\b/.test(error.message);
 
-/** Both of these keep the bare reason as their `cause`, for the health check. */
+/** It keeps the bare reason as its `cause`, for the health check. */
 export const unavailable = (reason: string): ApiError =>
   new ApiError("unavailable", `Redis is unavailable (${reason}). Nothing was written.`, {}, reason);
-
-export const unknownOutcome = (reason: string): ApiError =>
-  new ApiError(
-    "outcome_unknown",
-    `The write may have been stored: ${reason}. Retry it with its idempotency key.`,
-    {},
-    reason,
-  );

@@ -1,11 +1,11 @@
 import { messageOf } from "../../base/errors.js";
+import { gather } from "../gather.js";
 import type { GroupCommit } from "../group-commit.js";
 import { sizeOfCommit } from "../group-commit.js";
 import { eventGone } from "../records.js";
 import type { Commit, KeyRange, Page, Space } from "../store.js";
 import { cutter } from "./cut.js";
 import { decodeHead } from "./encoding.js";
-import { gather } from "./gather.js";
 import type { SpaceKeys } from "./keys.js";
 import type { Link } from "./link.js";
 import { EVENT_GONE, readFeed, readPosition, readRecords, readStream } from "./scripts.js";

@@ -2,12 +2,12 @@ import { EventEmitter } from "node:events";
 import { ApiError, messageOf } from "../../base/errors.js";
 import type { Logger } from "../../base/log.js";
 import { GroupCommit, sizeOfCommit } from "../group-commit.js";
+import { Health } from "../health.js";
 import { feedEventsOf, type Space, type Store } from "../store.js";
 import { Cuts } from "./cuts.js";
 import { databaseFile, EVENTS_WITH_REPLACEMENTS, lockFolder, openDatabase } from "./database.js";
 import type { Database } from "./driver.js";
 import { Files } from "./files.js";
-import { Health } from "./health.js";
 import { LongRewrites } from "./long-rewrites.js";
 import type { SpaceCommit } from "./messages.js";
 import { purgeFiles } from "./purge.js";
@@ -55,7 +55,7 @@ export class SqliteStore implements Store {
       log,
       send: (commit) => this.#commits.add(commit, sizeOfCommit(commit)),
     });
-    this.#health = new Health(this.space("system"), this.#files);
+    this.#health = new Health(this.space("system"));
   }
 
   space(name: string): Space {
@@ -106,7 +106,7 @@ export class SqliteStore implements Store {
   }
 
   async trouble(): Promise<string | undefined> {
-    return this.#closed ? "the store is closed" : this.#health.trouble();
+    return this.#closed ? "the store is closed" : (this.#files.displaced() ?? this.#health.trouble());
   }
 
   close(): Promise<void> {

@@ -1,7 +1,7 @@
 /** Whether the store takes writes. Only a write can show that, so a health check makes one. */
-import { messageOf } from "../../base/errors.js";
-import type { Space } from "../store.js";
-import type { Files } from "./files.js";
+import { randomBytes } from "node:crypto";
+import { messageOf } from "../base/errors.js";
+import { HEALTH, type Space } from "./store.js";
 
 /** A probe that succeeded stands for this long, unless a write fails. Anyone may ask, so this also bounds the cost. */
 const TRUST_MS = 1000;
@@ -11,15 +11,13 @@ const RECOVERY_PROBE_BYTES = 256 * 1024;
 
 export class Health {
   readonly #system: Space;
-  readonly #files: Files;
   #probe: Promise<string | undefined> | undefined;
   #trustedUntil = 0;
   /** Why a group failed. It is kept until a probe succeeds. */
   #failure: string | undefined;
 
-  constructor(system: Space, files: Files) {
+  constructor(system: Space) {
     this.#system = system;
-    this.#files = files;
   }
 
   noteFailure(reason: string): void {
@@ -27,8 +25,6 @@ export class Health {
   }
 
   async trouble(): Promise<string | undefined> {
-    const displaced = this.#files.displaced();
-    if (displaced) return displaced;
     if (!this.#failure && performance.now() < this.#trustedUntil) return undefined;
     this.#probe ??= this.#write();
     return this.#probe;
@@ -36,8 +32,9 @@ export class Health {
 
   /** A probe that takes too long stays in place with its answer, so that no more pile up behind it. */
   #write(): Promise<string | undefined> {
-    const value = String(Date.now()).padEnd(this.#failure ? RECOVERY_PROBE_BYTES : 0);
-    const records = [{ collection: "health", key: "probe", value, ttlMs: 1 }];
+    // The value is random, because a database may compress it.
+    const value = randomBytes(this.#failure ? RECOVERY_PROBE_BYTES / 2 : 8).toString("hex");
+    const records = [{ collection: HEALTH, key: "probe", value, ttlMs: 1 }];
     return new Promise((resolve) => {
       const timer = setTimeout(resolve, PATIENCE_MS, `a write has been waiting for over ${PATIENCE_MS / 1000} s`);
       const end = (trouble: string | undefined): void => {

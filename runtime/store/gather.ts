@@ -1,6 +1,6 @@
 const MAX_NAMES = 500;
 
-/** Turns the lookups of one turn of the event loop into one command. */
+/** Turns the lookups of one turn of the event loop into one request. */
 export function gather<Value>(
   fetch: (names: string[]) => Promise<readonly Value[]>,
 ): (name: string) => Promise<Value | undefined> {
