@@ -72,7 +72,7 @@ export async function startServer(spec, options = {}) {
   const log = { info: note("info"), warn: note("warn"), error: note("error") };
   const parts = await assembleRuntime(
     {
-      ...(!options.redis && { data: scratch() }),
+      ...(!options.redis && !options.postgres && { data: scratch() }),
       rateLimit: "off",
       nodeSecret: NODE_SECRET,
       log,

@@ -21,6 +21,9 @@ export const allStores = [
 /** For most suites. To the layers above it PostgreSQL behaves as Redis does, so they repeat on it only under J17_TEST_ALL. */
 export const stores = allStores.filter(({ name }) => name !== "PostgreSQL" || process.env.J17_TEST_ALL === "1");
 
+/** Those of `stores` that several nodes can share. */
+export const sharedStores = stores.filter(({ name }) => name !== "SQLite");
+
 /** The flags of `j17 serve` for such options. */
 export function flagsOf({ data, redis, redisPrefix = "j17", postgres, postgresSchema = "j17" }) {
   if (postgres) return ["--postgres", postgres, "--postgres-schema", postgresSchema];

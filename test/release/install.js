@@ -52,8 +52,8 @@ async function readmeOn(name, installer, chain, prepare) {
 }
 
 const DRIVER_SUITES = "test/runtime/store-contract test/runtime/sqlite test/runtime/projection-sql test/formats";
-/** Redis does not use the driver, and the test of memory races a time limit, which the other parts would make it lose. */
-const LEFT_OUT = "[Rr]edis|sort that grows";
+/** The other stores do not use the driver, and the test of memory races a time limit, which the other parts would make it lose. */
+const LEFT_OUT = "[Rr]edis|[Pp]ostgre|sort that grows";
 
 /** The longest come first. */
 const parts = {

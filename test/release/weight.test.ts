@@ -49,7 +49,7 @@ test("serving a compiled folder loads nothing that compiles, or that runs WASM o
   const packages = found(/(?<=node_modules\/)(@[^/]+\/)?[^/]+/g);
   expect(packages).toEqual(expect.arrayContaining(["hono", DRIVER_PACKAGE]));
   const unwanted =
-    /ts-morph|typescript|esbuild|ajv|prettier|jsonc-parser|regexpp|re2js|idn-hostname|levenshtein|p-limit/;
+    /ts-morph|typescript|esbuild|ajv|prettier|jsonc-parser|regexpp|re2js|idn-hostname|levenshtein|p-limit|^pg\b|ioredis/;
   expect(packages.filter((name) => unwanted.test(name))).toEqual([]);
   expect(found(/(?<=runtime\/control\/)(containers|custom|wasm).*/g)).toEqual([
     "containers/engine.js",

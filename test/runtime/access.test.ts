@@ -98,8 +98,8 @@ describe.each(stores)("access, on $name", ({ name, fresh }) => {
       "rate_limited",
       expect.stringMatching(/^(60|[1-5]\d)$/),
     ]);
-    // Redis ends its windows by its own clock.
-    if (name === "Redis") return;
+    // A shared store ends its windows by its own clock.
+    if (name !== "SQLite") return;
     vi.setSystemTime(Date.now() + 60_000);
     expect(rate(await server.get("/thing"))).toEqual([200, "api-key", "2", "1"]);
   });

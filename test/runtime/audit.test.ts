@@ -8,6 +8,7 @@ import { openSqlite } from "../../runtime/store/sqlite/driver.js";
 import { startWithBackups, succeeded } from "../harness/backups.js";
 import { j17 } from "../harness/cli.js";
 import { compiled, specOf } from "../harness/compiled.js";
+import { sql } from "../harness/postgres.js";
 import { scratch } from "../harness/scratch.js";
 import { stores } from "../harness/stores.js";
 
@@ -72,6 +73,16 @@ async function tamper(options, space, stream, change) {
       else database.prepare(`DELETE FROM events ${where}`).run(id, hash);
     }
     return void database.close();
+  }
+  if (options.postgres) {
+    const table = `${options.postgresSchema}.events`;
+    for (const { id, hash } of before) {
+      const event = after.find((each) => each.id === id);
+      const change = event ? `UPDATE ${table} SET hash = $3, body = $4` : `DELETE FROM ${table}`;
+      const values = event ? [id, hash, event.hash, event.body] : [id, hash];
+      await sql(options.postgres, `${change} WHERE ms || '-' || seq = $1 AND hash = $2`, values);
+    }
+    return;
   }
   const redis = new Redis(options.redis);
   const base = `${options.redisPrefix}:{${space.name}}:`;
@@ -204,7 +215,7 @@ describe.each(stores)("on $name", ({ fresh }) => {
     onTestFinished(() => vi.useRealTimers());
     const options = await fresh();
     const server = await start(options);
-    const others = options.redis ? [await startWithBackups(options, files)] : [];
+    const others = options.data ? [] : [await startWithBackups(options, files)];
     const listed = async (query = "") => (await server.ok("GET", `/root-anchors${query}`)).data;
     const positions = async () => (await listed()).map(({ position }) => position);
     const put = (body) => server.operate("PUT", "/root-anchor-settings", body);

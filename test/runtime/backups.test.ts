@@ -9,7 +9,7 @@ import { j17 } from "../harness/cli.js";
 import { compiled, thingSpec } from "../harness/compiled.js";
 import { scratch } from "../harness/scratch.js";
 import { ADMIN, callerOf } from "../harness/server.js";
-import { stores } from "../harness/stores.js";
+import { allStores, stores } from "../harness/stores.js";
 import { till } from "../harness/wasm.js";
 
 const other = await compiled(thingSpec({ counted: [] }));
@@ -20,8 +20,8 @@ const place = (server, id, headers) => server.write(`/order/${id}/was_placed`, {
 const exported = async (server) => (await server.operate("GET", "/export")).text;
 const data = async (call) => (await succeeded(call)).data;
 
-/** Each store restores the other's backups. */
-const pairs = stores.map((from, at) => ({ from, to: stores[(at + 1) % stores.length] }));
+/** Each store restores the next one's backups. A backup is the same whichever store made it, so that covers any two. */
+const pairs = allStores.map((from, at) => ({ from, to: allStores[(at + 1) % allStores.length] }));
 
 describe.each(pairs)("from $from.name to $to.name", ({ from, to }) => {
   test("a backup at rest restores every event and record, and the pending work goes on", async () => {

@@ -233,11 +233,11 @@ test("a saga needs what it may still emit or await, under the definition that it
 });
 
 describe.each(stores)("a write just before the fence, on $name", ({ fresh }) => {
-  /** Deploys `next`, with a write that comes after every look but the last. On Redis, another node takes it. */
+  /** Deploys `next`, with a write that comes after every look but the last. On a shared store, another node takes it. */
   async function deployAround(spec, next, path, { more, prepare } = {}) {
     const store = await fresh();
     const server = await start(spec, store);
-    const writer = store.redis ? await startServer(NOTHING, store) : server;
+    const writer = store.data ? server : await startServer(NOTHING, store);
     await prepare?.(server);
     const { run } = Review.prototype;
     Review.prototype.run = async function () {

@@ -3,9 +3,9 @@ import { createCompiler } from "../../compiler/index.js";
 import { auditedEvents, startLoad } from "../harness/audit.js";
 import { succeeded } from "../harness/backups.js";
 import { closed, compiled, inProcessCompiler, thingSpec } from "../harness/compiled.js";
-import { eventually, hasRedis } from "../harness/redis.js";
+import { eventually } from "../harness/redis.js";
 import { ADMIN, startServer } from "../harness/server.js";
-import { freshRedis, stores } from "../harness/stores.js";
+import { sharedStores, stores } from "../harness/stores.js";
 
 const counting = (by = 1, more = {}) => thingSpec({ counted: [{ increment: { target: "n", by } }], ...more });
 const files = await compiled(counting());
@@ -116,10 +116,10 @@ test("a stored module of another format is compiled again from its source", asyn
   expect((await (await startServer(files, { ...store, ...options })).get("/thing/global")).body.data.n).toBe(1);
 });
 
-test.runIf(hasRedis)(
-  "a deploy under load on two nodes drops no request, and holds on both when it returns",
-  async () => {
-    const store = await freshRedis();
+test.each(sharedStores)(
+  "a deploy under load on two nodes drops no request, and holds on both when it returns, on $name",
+  async ({ fresh }) => {
+    const store = await fresh();
     const nodes = [await startServer(files, { ...store, ...options }), await startServer(files, store)];
     const deploy = deployer(await nodes[0].signIn());
     const load = startLoad((mark) => nodes[mark % 2], { loops: 4 });

@@ -6,9 +6,10 @@ import { describe, expect, test } from "vitest";
 import { auditedEvents } from "../harness/audit.js";
 import { compiled, specOf } from "../harness/compiled.js";
 import { diagnosed } from "../harness/diagnosed.js";
+import { sql as runSql, startPostgres } from "../harness/postgres.js";
 import { eventually, hasRedis, startRedis } from "../harness/redis.js";
 import { ACTOR, startServer } from "../harness/server.js";
-import { stores } from "../harness/stores.js";
+import { allStores, stores } from "../harness/stores.js";
 
 const SECRET = "Zq7plantedXw3";
 const sha256 = (text) => createHash("sha256").update(text).digest("hex");
@@ -94,6 +95,20 @@ async function keysHolding(url) {
   return keys.filter((key, index) => key.includes(SECRET) || values[index]?.includes(SECRET));
 }
 
+/** The tables that have the secret in any row, dead or alive. */
+async function tablesHolding(url) {
+  const found = await runSql(
+    url,
+    `CREATE EXTENSION IF NOT EXISTS pageinspect;
+     SELECT DISTINCT relname FROM pg_class,
+       generate_series(0, pg_relation_size(oid) / 8192 - 1) AS page,
+       heap_page_items(get_raw_page(oid::regclass::text, page))
+     WHERE relnamespace = 'j17'::regnamespace AND relkind = 'r' AND position('${SECRET}'::bytea IN t_data) > 0
+     ORDER BY relname`,
+  );
+  return found.map(({ relname }) => relname);
+}
+
 /** Alice's name gets into every kind of record. Gives the ids that the test asks for afterwards. */
 async function spread(server) {
   const alice = ACTOR.id;
@@ -138,15 +153,17 @@ async function everythingServed(server, { alice, bob, sent, review, order }) {
   ];
 }
 
-describe.each(stores)("erasure, on $name", ({ name, fresh }) => {
+describe.each(allStores)("the reach of an erasure, on $name", ({ name, fresh }) => {
   test("a planted string is gone from every answer, record and file", async () => {
     const redis = name === "Redis" ? await startRedis(["rdbcompression no"]) : undefined;
-    const options = redis ? { redis: redis.url } : await fresh();
+    const postgres = name === "PostgreSQL" ? await startPostgres() : undefined;
+    const options = redis || postgres ? { redis: redis?.url, postgres: postgres?.url } : await fresh();
     const server = await startServer(files, options);
-    const nodes = redis ? [server, await startServer(files, options)] : [server];
+    const nodes = options.data ? [server] : [server, await startServer(files, options)];
     const ids = await spread(server);
     await redis?.call("SAVE");
-    const folder = redis?.folder ?? options.data;
+    if (postgres) await runSql(postgres.url, "ANALYZE; CHECKPOINT");
+    const folder = redis?.folder ?? (postgres ? join(postgres.folder, "base") : options.data);
     for (const node of nodes) {
       const lacking = (await everythingServed(node, ids)).filter((text) => !text.includes(SECRET));
       // The list of sagas shows no data.
@@ -157,6 +174,7 @@ describe.each(stores)("erasure, on $name", ({ name, fresh }) => {
       expect((await keysHolding(redis.url)).join()).toMatch(
         /^(?=.*:snapshots:)(?=.*:checkpoint_states:)(?=.*:sagas:)(?=.*:schedules:)/,
       );
+    if (postgres) expect(await tablesHolding(postgres.url)).toEqual(["events", "records"]);
     const nearby = async () => (await server.get("/user/nearby?lat=48&lng=11&radius=10")).body.data;
     expect(await nearby()).toHaveLength(1);
     const count = (await eventsOf(server, `user/${ids.alice}`)).length;
@@ -164,7 +182,7 @@ describe.each(stores)("erasure, on $name", ({ name, fresh }) => {
     const tombstone = await erase(server, `user/${ids.alice}`);
     expect(tombstone).toMatchObject({
       status: "completed",
-      warnings: [],
+      warnings: postgres ? [expect.stringMatching(/unused parts of its table files.* WAL/)] : [],
       pre_tombstone_root: expect.stringMatching(/^[\da-f]{64}$/),
     });
     expect(tombstone.affected_streams).toEqual([
@@ -172,6 +190,12 @@ describe.each(stores)("erasure, on $name", ({ name, fresh }) => {
       { key: `review:${ids.review}`, event_count: 1, action: "tombstoned" },
       { key: `user:${ids.alice}`, event_count: count, action: "tombstoned" },
     ]);
+    if (postgres) {
+      expect(await tablesHolding(postgres.url)).toEqual([]);
+      // The files are clean once the operator has done what the warning says.
+      await runSql(postgres.url, /VACUUM FULL \S+ \S+/.exec(tombstone.warnings[0])[0]);
+      await runSql(postgres.url, "CHECKPOINT");
+    }
     expect(filesHolding(folder)).toEqual([]);
     if (redis) expect(await keysHolding(redis.url)).toEqual([]);
     for (const node of nodes) {
@@ -190,7 +214,9 @@ describe.each(stores)("erasure, on $name", ({ name, fresh }) => {
     expect((await server.operate("POST", `/sagas/${sagas[0].saga_id}/retry`)).status).toBe(409);
     expect((await server.operate("GET", "/deliveries")).body.data.map(({ key }) => key)).toEqual([`user:${ids.bob}`]);
   });
+});
 
+describe.each(stores)("erasure, on $name", ({ fresh }) => {
   test("markers keep their places and the old hashes, and the stream can be written and erased again", async () => {
     const options = await fresh();
     const server = await startServer(files, options);
@@ -271,7 +297,7 @@ describe.each(stores)("erasure, on $name", ({ name, fresh }) => {
   test("writers that never pause lose no event, and do not hold it up", async () => {
     const options = await fresh();
     const server = await startServer(files, options);
-    const other = options.redis ? await startServer(files, options) : server;
+    const other = options.data ? server : await startServer(files, options);
     const key = `order/${randomUUID()}`;
     let written = 0;
     let isDone = false;

@@ -5,7 +5,7 @@ import { compiled, thingSpec } from "../harness/compiled.js";
 import { eventually, hasRedis, startProxy, startRedis } from "../harness/redis.js";
 import { scratch } from "../harness/scratch.js";
 import { startServer } from "../harness/server.js";
-import { flagsOf, freshRedis, stores } from "../harness/stores.js";
+import { allStores, flagsOf, freshRedis } from "../harness/stores.js";
 
 const files = await compiled(thingSpec({ counted: [{ increment: { target: "n" } }] }));
 const folder = scratch(files);
@@ -17,7 +17,7 @@ async function expectStatesToMatch(servers, load, events) {
   }
 }
 
-test.each(stores)(
+test.each(allStores)(
   "kill -9 of the runtime under load, on $name, loses nothing that was acknowledged",
   async ({ fresh }) => {
     const store = await fresh();

@@ -4,10 +4,10 @@ import { connect } from "node:net";
 import { describe, expect, test } from "vitest";
 import { serveProcess } from "../harness/cli.js";
 import { compiled, sdkOf, specOf } from "../harness/compiled.js";
-import { eventually, hasRedis } from "../harness/redis.js";
+import { eventually } from "../harness/redis.js";
 import { scratch } from "../harness/scratch.js";
 import { ACTOR, KEY, startServer } from "../harness/server.js";
-import { flagsOf, freshRedis, stores } from "../harness/stores.js";
+import { flagsOf, sharedStores, stores } from "../harness/stores.js";
 
 const counting = (by) => ({ schema: {}, handler: [{ increment: { target: "n", by } }] });
 const specBy = (by) =>
@@ -182,8 +182,8 @@ test("a reader that stalls is not read ahead for, and one that leaves is release
   await eventually(() => expect(tail.subscribers).toBe(0));
 });
 
-test.runIf(hasRedis)("a stream on one node carries what is written on another", async () => {
-  const store = await freshRedis();
+test.each(sharedStores)("a stream on one node carries what is written on another, on $name", async ({ fresh }) => {
+  const store = await fresh();
   const a = await startServer(files, store);
   const b = await startServer(files, store);
   const streams = [await listen(a, "/_feed"), await listen(a, "/a/global/events")];

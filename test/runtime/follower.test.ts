@@ -1,9 +1,9 @@
 import { describe, expect, test } from "vitest";
 import { Cursor, Overtaken } from "../../runtime/engine/feed/cursor.js";
 import { compiled, thingSpec } from "../harness/compiled.js";
-import { eventually, hasRedis } from "../harness/redis.js";
+import { eventually } from "../harness/redis.js";
 import { startServer } from "../harness/server.js";
-import { freshRedis, stores } from "../harness/stores.js";
+import { sharedStores, stores } from "../harness/stores.js";
 
 const files = await compiled(thingSpec({ counted: [] }));
 const write = (server, count) => server.batch("/thing/global", Array(count).fill({ type: "counted" }));
@@ -64,17 +64,20 @@ describe.each(stores)("a follower, on $name", ({ fresh }) => {
   });
 });
 
-test.runIf(hasRedis)("one node runs a follower, and another takes over when it stops", async () => {
-  const store = await freshRedis();
-  const nodes = [await startServer(files, store), await startServer(files, store)];
-  const ran = [];
-  for (const node of nodes) await startTally(node, () => ran.push(node));
-  for (let round = 0; round < 10; round++) await write(nodes[round % 2], 2);
-  await eventually(async () => expect(await tallyOf(nodes[0])).toBe(20));
-  expect(new Set(ran).size).toBe(1);
+test.each(sharedStores)(
+  "one node runs a follower, and another takes over when it stops, on $name",
+  async ({ fresh }) => {
+    const store = await fresh();
+    const nodes = [await startServer(files, store), await startServer(files, store)];
+    const ran = [];
+    for (const node of nodes) await startTally(node, () => ran.push(node));
+    for (let round = 0; round < 10; round++) await write(nodes[round % 2], 2);
+    await eventually(async () => expect(await tallyOf(nodes[0])).toBe(20));
+    expect(new Set(ran).size).toBe(1);
 
-  const other = nodes.find((node) => node !== ran[0]);
-  await ran[0].stop();
-  await write(other, 2);
-  await eventually(async () => expect(await tallyOf(other)).toBe(22));
-});
+    const other = nodes.find((node) => node !== ran[0]);
+    await ran[0].stop();
+    await write(other, 2);
+    await eventually(async () => expect(await tallyOf(other)).toBe(22));
+  },
+);

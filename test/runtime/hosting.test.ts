@@ -1,8 +1,8 @@
 import { describe, expect, test } from "vitest";
 import { compiled, thingSpec } from "../harness/compiled.js";
-import { eventually, hasRedis } from "../harness/redis.js";
+import { eventually } from "../harness/redis.js";
 import { ACTOR, ADMIN, callerOf, KEY, NODE_SECRET, startServer } from "../harness/server.js";
-import { freshRedis, stores } from "../harness/stores.js";
+import { sharedStores, stores } from "../harness/stores.js";
 
 const counting = (by) => compiled(thingSpec({ counted: [{ increment: { target: "n", by } }] }));
 const files = await counting(1);
@@ -158,10 +158,10 @@ describe.each(stores)("on $name", ({ fresh }) => {
   });
 });
 
-test.runIf(hasRedis)(
-  "once a revocation is answered, another node refuses the key and ends its live stream",
-  async () => {
-    const store = { ...(await freshRedis()), admin: ADMIN };
+test.each(sharedStores)(
+  "once a revocation is answered, another node refuses the key and ends its live stream, on $name",
+  async ({ fresh }) => {
+    const store = { ...(await fresh()), admin: ADMIN };
     const first = await startServer(files, store);
     const second = await startServer(files, store);
     const admin = await first.signIn();

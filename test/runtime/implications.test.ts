@@ -1,9 +1,8 @@
 import { randomUUID } from "node:crypto";
 import { beforeAll, describe, expect, test } from "vitest";
 import { closed, compiled, specOf } from "../harness/compiled.js";
-import { hasRedis } from "../harness/redis.js";
 import { ACTOR, startServer } from "../harness/server.js";
-import { freshRedis, stores } from "../harness/stores.js";
+import { sharedStores, stores } from "../harness/stores.js";
 
 const count = [{ increment: { target: "n" } }];
 const emit = (aggregate_type, id, event_type, data) => ({ emit: { aggregate_type, id, event_type, data } });
@@ -145,14 +144,10 @@ describe.each(stores)("implications, on $name", ({ fresh }) => {
 
 test.each([
   ["one SQLite node", async () => [await startServer(files)]],
-  ...(hasRedis
-    ? [
-        [
-          "two Redis nodes",
-          () => freshRedis().then(async (store) => [await startServer(files, store), await startServer(files, store)]),
-        ],
-      ]
-    : []),
+  ...sharedStores.map(({ name, fresh }) => [
+    `two ${name} nodes`,
+    () => fresh().then(async (store) => [await startServer(files, store), await startServer(files, store)]),
+  ]),
 ])("on %s, writers in opposite orders and into one hot singleton all succeed", async (_, start) => {
   const nodes = await start();
   const a = randomUUID();

@@ -3,9 +3,8 @@ import { CLAIMS } from "../../runtime/engine/unique.js";
 import { eraseClaims } from "../../runtime/engine/unique-erasure.js";
 import { startWithBackups, succeeded } from "../harness/backups.js";
 import { compiled, specOf } from "../harness/compiled.js";
-import { hasRedis } from "../harness/redis.js";
 import { ACTOR, NOTHING, startServer } from "../harness/server.js";
-import { freshRedis, stores } from "../harness/stores.js";
+import { sharedStores, stores } from "../harness/stores.js";
 
 const schema = { type: "object" };
 const setEmail = (value = "$.data.email?") => [{ set: { target: "email", value } }];
@@ -179,7 +178,7 @@ describe.each(stores)("on $name", ({ fresh }) => {
   test("no write escapes the check of a deploy", async () => {
     const store = await fresh();
     const server = await startWithBackups(store, specWith({ creates: false, unique: false }));
-    const writer = store.redis ? await startServer(NOTHING, store) : server;
+    const writer = store.data ? server : await startServer(NOTHING, store);
     await join(writer, "m1", "a");
     // This write comes after the last look at the feed, and before the new spec is stored.
     const { deployments } = server.parts.registry;
@@ -195,8 +194,8 @@ describe.each(stores)("on $name", ({ fresh }) => {
   });
 });
 
-test.skipIf(!hasRedis)("of racing writers on two nodes, one gets each value", async () => {
-  const store = await freshRedis();
+test.each(sharedStores)("of racing writers on two nodes, one gets each value, on $name", async ({ fresh }) => {
+  const store = await fresh();
   const nodes = [await startServer(files, store), await startServer(NOTHING, store)];
   const outcomes = await Promise.all(
     Array.from({ length: 40 }, (_, n) => join(nodes[n % 2], `m${n}`, `e${Math.floor(n / 8)}`)),

@@ -70,7 +70,7 @@ describe.each(stores)("on $name", ({ name: store, fresh }) => {
   test("after random writes, cached rows, synchronous rows, SQL and CSV all show the states", async () => {
     const options = await fresh();
     const first = await startServer(files, options);
-    const second = store === "Redis" ? await startServer(files, options) : first;
+    const second = store !== "SQLite" ? await startServer(files, options) : first;
     const writer = salesOf(first);
     const reader = salesOf(second);
     const states = new Map();

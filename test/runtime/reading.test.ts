@@ -2,7 +2,7 @@ import { randomUUID } from "node:crypto";
 import { afterEach, describe, expect, test, vi } from "vitest";
 import { closed, compiled, thingSpec } from "../harness/compiled.js";
 import { startServer } from "../harness/server.js";
-import { stores } from "../harness/stores.js";
+import { allStores } from "../harness/stores.js";
 
 const counting = (by, rest) => thingSpec({ counted: [{ increment: { target: "n", by } }] }, rest);
 const files = await compiled(counting(1));
@@ -15,7 +15,7 @@ function setClock(seconds) {
   vi.setSystemTime(seconds * 1000);
 }
 
-describe.each(stores)("reading, on $name", ({ fresh }) => {
+describe.each(allStores)("reading, on $name", ({ fresh }) => {
   test("an aggregate without events is not found, has length 0 and an empty history", async () => {
     const server = await startServer(files, await fresh());
     expect(await server.get("/thing/global")).toMatchObject({ status: 404, body: { code: "aggregate_not_found" } });

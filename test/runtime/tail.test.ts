@@ -1,18 +1,14 @@
 import { describe, expect, test } from "vitest";
 import { eventTypeOf } from "../../runtime/engine/feed/filter.js";
 import { Tail } from "../../runtime/engine/feed/tail.js";
-import { RedisStore } from "../../runtime/store/redis/store.js";
-import { SqliteStore } from "../../runtime/store/sqlite/store.js";
 import { EMPTY_HEAD } from "../../runtime/store/store.js";
+import { openStore } from "../harness/audit.js";
 import { appendOf } from "../harness/store-contract.js";
 import { stores } from "../harness/stores.js";
 
 describe.each(stores)("the end of the feed, on $name", ({ fresh }) => {
   test("is read from memory until every subscriber has passed it, and is the same either way", async () => {
-    const { data, redis, redisPrefix } = await fresh();
-    const store = data
-      ? new SqliteStore(data)
-      : await RedisStore.open({ url: redis, prefix: redisPrefix, log: console });
+    const store = await openStore(await fresh());
     const space = store.space("one");
     const readsAfter = [];
     function feed(after, limit) {

@@ -5,10 +5,10 @@ import { markImported, withoutImported } from "../../runtime/engine/feed/importe
 import { itemsOf } from "../../runtime/features/transfer/items.js";
 import { EMPTY_HEAD } from "../../runtime/store/store.js";
 import { closed, compiled, thingSpec } from "../harness/compiled.js";
-import { eventually, hasRedis } from "../harness/redis.js";
+import { eventually } from "../harness/redis.js";
 import { ACTOR, NODE_SECRET, startServer } from "../harness/server.js";
 import { appendOf } from "../harness/store-contract.js";
-import { freshRedis, stores } from "../harness/stores.js";
+import { sharedStores, stores } from "../harness/stores.js";
 
 const adding = (schema) =>
   thingSpec({
@@ -181,8 +181,8 @@ describe.each(stores)("import and export, on $name", ({ fresh }) => {
   });
 });
 
-test.runIf(hasRedis)("the same import on two nodes at once writes each event once", async () => {
-  const store = await freshRedis();
+test.each(sharedStores)("the same import on two nodes at once writes each event once, on $name", async ({ fresh }) => {
+  const store = await fresh();
   const nodes = [await startServer(files, store), await startServer(files, store)];
   const events = history(1500);
   await Promise.all(nodes.map((node) => node.operate("POST", "/import", events)));

@@ -125,7 +125,7 @@ describe.each(stores)("WASM, on $name", ({ fresh }) => {
   test("writers on hot aggregates, in either order and on two nodes, all count once", async () => {
     const options = await fresh();
     const first = await startServer(files, options);
-    const nodes = [first, options.redis ? await startServer(files, options) : first];
+    const nodes = [first, options.data ? first : await startServer(files, options)];
     const writes = [
       ["/till/global/sold", sale(1).data],
       ["/log/global/asked", sale(1).data],
@@ -143,7 +143,7 @@ describe.each(stores)("WASM, on $name", ({ fresh }) => {
   test("a new version of a blob is a deploy, and a pin stays where it is", async () => {
     const options = await fresh();
     const server = await startServer(files, options);
-    const other = options.redis ? await startServer(files, options) : server;
+    const other = options.data ? server : await startServer(files, options);
     await server.batch("/till/global", [sale(2)]);
     await server.operate("POST", "/settle");
     expect(await totalOf(other)).toBe(20);

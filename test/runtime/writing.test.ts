@@ -2,7 +2,7 @@ import { randomUUID } from "node:crypto";
 import { beforeAll, describe, expect, test } from "vitest";
 import { closed, compiled, specOf } from "../harness/compiled.js";
 import { ACTOR, startServer } from "../harness/server.js";
-import { stores } from "../harness/stores.js";
+import { allStores } from "../harness/stores.js";
 
 const count = { increment: { target: "n" } };
 const events = {
@@ -29,7 +29,7 @@ const files = await compiled(
   ),
 );
 
-describe.each(stores)("writing, on $name", ({ fresh }) => {
+describe.each(allStores)("writing, on $name", ({ fresh }) => {
   let server;
   beforeAll(async () => {
     server = await startServer(files, await fresh());

@@ -98,7 +98,12 @@ export const listStreams: SqlFunction = reader(
 );
 
 const recordLister = (name: string, direction: string): SqlFunction =>
-  reader(name, RANGE, "name text, value text", `SELECT name || rest, value FROM ${range("records", "expires_at IS NULL", direction)}`);
+  reader(
+    name,
+    RANGE,
+    "name text, value text",
+    `SELECT name || rest, value FROM ${range("records", "expires_at IS NULL", direction)}`,
+  );
 
 export const listRecords: SqlFunction = recordLister("list_records", "ASC");
 export const listRecordsDescending: SqlFunction = recordLister("list_records_descending", "DESC");
