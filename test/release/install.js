@@ -10,6 +10,7 @@ import { buildImage } from "./image.js";
 import { CURL_LINES, checkManual, followReadme, install, mendDriver, pasteCurlLines } from "./newcomer.js";
 import { environment, run, serving } from "./programs.js";
 import { installTools, shareSqlite, toolchain } from "./toolchains.js";
+import { upgradeSideBySide } from "./upgrade.js";
 import { folder, project, readme, step } from "./workspace.js";
 
 Object.assign(environment, { PROJECT: project, npm_config_audit: "false", npm_config_prefer_offline: "true" });
@@ -66,6 +67,7 @@ const parts = {
       await useExports(installed, node24);
     },
   ],
+  upgrade: ["an upgrade from the first release, with both versions serving", () => upgradeSideBySide(clone)],
   git: [
     "an install from the git URL, with this machine's Node and npm",
     async () => {

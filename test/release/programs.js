@@ -2,7 +2,9 @@
 import assert from "node:assert/strict";
 import { spawn } from "node:child_process";
 import { once } from "node:events";
+import { createServer } from "node:net";
 import { delimiter } from "node:path";
+import { setTimeout as sleep } from "node:timers/promises";
 
 const LIMIT_MS = 15 * 60_000;
 
@@ -52,17 +54,47 @@ export async function run(line, cwd, variables) {
   return program.output;
 }
 
-/** Starts a server on a free port, gives `use` the match once its output has `ready`, and then stops it. */
-export async function serving(line, cwd, variables, ready, use) {
+/** Starts a server on a free port, and waits until its output matches `ready`. */
+export async function start(line, cwd, variables, ready) {
   const program = launch(line, cwd, { J17_PORT: "0", ...variables });
   const match = await new Promise((resolve, reject) => {
     program.child.stdout.on("data", () => ready.test(program.output) && resolve(ready.exec(program.output)));
     program.ended.then(() => reject(new Error(`${line}\n${program.output}`)));
   });
+  function stop() {
+    program.signal("SIGTERM");
+    return program.ended;
+  }
+  return { match, stop, output: () => program.output };
+}
+
+/** Starts a server, gives `use` the match of `ready`, and then stops the server. */
+export async function serving(line, cwd, variables, ready, use) {
+  const { match, stop } = await start(line, cwd, variables, ready);
   try {
     await use(match);
   } finally {
-    program.signal("SIGTERM");
-    await program.ended;
+    await stop();
+  }
+}
+
+export async function freePort() {
+  const server = createServer().listen(0, "127.0.0.1");
+  await once(server, "listening");
+  const { port } = server.address();
+  await new Promise((resolve) => server.close(resolve));
+  return port;
+}
+
+/** Repeats `check` until it stops throwing. After a minute, its error is thrown. */
+export async function eventually(check) {
+  const deadline = Date.now() + 60_000;
+  for (;;) {
+    try {
+      return await check();
+    } catch (error) {
+      if (Date.now() > deadline) throw error;
+      await sleep(100);
+    }
   }
 }
