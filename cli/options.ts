@@ -32,6 +32,12 @@ export const emitOption = (): Option =>
     "TypeScript, or JavaScript with .d.ts files (default: what the folder holds, or ts)",
   ).choices(["ts", "js"]);
 
+export function addReactOptions(command: Command): Command {
+  return command
+    .addOption(option("--react", "also write react.ts, with hooks (default: if the folder holds it)"))
+    .addOption(new Option("--no-react", "do not write react.ts, and delete an earlier one"));
+}
+
 export const instanceOption = (): Option => option("--instance <name>", "the instance's name").default("default");
 
 export interface ListenFlags {

@@ -1,5 +1,5 @@
 /** Writes compiled files. It overwrites and deletes only what an earlier compile wrote. */
-import { existsSync } from "node:fs";
+import { existsSync, readFileSync, statSync } from "node:fs";
 import { mkdir, readdir, readFile, rename, rm, writeFile } from "node:fs/promises";
 import { dirname, join } from "node:path";
 import { isGenerated } from "../compiler/entries/basics.js";
@@ -21,6 +21,12 @@ const MODULE_ENDING = /\.(d\.ts|ts|js|js\.mjs)$/;
 /** The language that the folder was last compiled to. */
 export const languageOf = (folder: string): Language =>
   existsSync(join(folder, "client.js")) && !existsSync(join(folder, "client.ts")) ? "js" : "ts";
+
+/** Whether the folder was last compiled with `--react`. */
+export const hasReact = (folder: string): boolean =>
+  ["react.ts", "react.js"]
+    .map((name) => join(folder, name))
+    .some((path) => existsSync(path) && statSync(path).isFile() && isGenerated(readFileSync(path, "utf8")));
 
 async function unlessMissing<Result>(path: string, read: Promise<Result>): Promise<Result | undefined> {
   return read.catch((error: NodeJS.ErrnoException) => {
@@ -46,7 +52,7 @@ async function leftovers(
   changed: ReadonlySet<string>,
 ): Promise<Difference[]> {
   const stemOf = (name: string): string => name.replace(MODULE_ENDING, "");
-  const stems = new Set(Array.from(files.keys(), stemOf));
+  const stems = new Set([...Array.from(files.keys(), stemOf), "react"]);
   // A user's copy of a generated file still has the header, so the name must be one of ours too.
   const top = (await filesIn(folder)).filter((name) => name === "package.json" || stems.has(stemOf(name)));
   const support = (await filesIn(join(folder, "support")))

@@ -4,6 +4,8 @@ import type { Language } from "./emit/output.js";
 export interface CompileOptions extends CheckOptions {
   /** "ts", the default, gives TypeScript source. "js" gives JavaScript with declaration files. */
   readonly emit?: Language | undefined;
+  /** Adds `react.ts`, whose hooks need React 18 or later. */
+  readonly react?: boolean | undefined;
 }
 
 export interface Compilation extends Validation {
@@ -17,5 +19,5 @@ export async function compile(source: string | Uint8Array, options: CompileOptio
   if (!program) return { ok, diagnostics, files: new Map() };
   // The emitter's libraries take most of a second to load, which a spec with errors need not wait for.
   const { emitOutput } = await import("./emit/output.js");
-  return { ok, diagnostics, files: await emitOutput(program, options.emit) };
+  return { ok, diagnostics, files: await emitOutput(program, options.emit, options.react) };
 }

@@ -7,14 +7,15 @@ import { type Build, type Builder, builder } from "../build.js";
 import { addContainerOptions, type ContainerFlags, containerOptions } from "../container-options.js";
 import { Failure } from "../failure.js";
 import { addLimitOptions, type LimitFlags } from "../limit-options.js";
-import { addListenOptions, emitOption, type ListenFlags, option } from "../options.js";
-import { languageOf, writeOutput } from "../output-folder.js";
+import { addListenOptions, addReactOptions, emitOption, type ListenFlags, option } from "../options.js";
+import { hasReact, languageOf, writeOutput } from "../output-folder.js";
 import { defaultOutput } from "../spec-file.js";
 import { watch } from "../watch.js";
 
 interface Flags extends ListenFlags, ContainerFlags, LimitFlags {
   readonly out?: string;
   readonly emit?: Language;
+  readonly react?: boolean;
 }
 
 export function addDev(program: Command): void {
@@ -26,13 +27,14 @@ export function addDev(program: Command): void {
     .addOption(option("--out <dir>", "where to write the client (default: generated/<name>)"))
     .addOption(emitOption())
     .action(run);
+  addReactOptions(dev);
   addLimitOptions(dev);
   addContainerOptions(dev);
 }
 
 async function run(file: string, flags: Flags): Promise<void> {
   const { out = defaultOutput(file), instance } = flags;
-  const build = builder(file, { emit: flags.emit ?? languageOf(out) });
+  const build = builder(file, { emit: flags.emit ?? languageOf(out), react: flags.react ?? hasReact(out) });
   const first = await firstGoodBuild(file, build);
   await writeOutput(out, first.files);
 

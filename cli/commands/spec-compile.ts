@@ -2,14 +2,15 @@ import type { Command } from "commander";
 import type { Language } from "../../compiler/index.js";
 import { MODULE_FILE } from "../../runtime/contract/module.js";
 import { builder } from "../build.js";
-import { emitOption, option } from "../options.js";
-import { differences, languageOf, writeOutput } from "../output-folder.js";
+import { addReactOptions, emitOption, option } from "../options.js";
+import { differences, hasReact, languageOf, writeOutput } from "../output-folder.js";
 import { defaultOutput } from "../spec-file.js";
 import { watch } from "../watch.js";
 
 interface Flags {
   readonly out?: string;
   readonly emit?: Language;
+  readonly react?: boolean;
   readonly watch?: boolean;
   readonly check?: boolean;
   readonly strict?: boolean;
@@ -17,12 +18,13 @@ interface Flags {
 }
 
 export function addSpecCompile(spec: Command): void {
-  spec
+  const compile = spec
     .command("compile")
     .description("compile a spec to types, reducers, validators, a client and a module for the server")
     .argument("<spec>", "the spec's file")
     .addOption(option("--out <dir>", "where to write (default: generated/<name>)"))
-    .addOption(emitOption())
+    .addOption(emitOption());
+  addReactOptions(compile)
     .addOption(option("--watch", "compile again on each save").conflicts("check"))
     .addOption(option("--check", "write nothing, and fail if the output is out of date"))
     .addOption(option("--strict", "treat warnings as errors"))
@@ -31,8 +33,8 @@ export function addSpecCompile(spec: Command): void {
 }
 
 async function run(file: string, flags: Flags): Promise<void> {
-  const { out = defaultOutput(file), json, check } = flags;
-  const build = builder(file, { strict: flags.strict ?? false, quiet: json, emit: flags.emit ?? languageOf(out) });
+  const { out = defaultOutput(file), json, check, emit = languageOf(out), react = hasReact(out) } = flags;
+  const build = builder(file, { strict: flags.strict ?? false, quiet: json, emit, react });
 
   async function compileOnce(): Promise<void> {
     const started = performance.now();

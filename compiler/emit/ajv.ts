@@ -187,15 +187,28 @@ export function standaloneCode(schemas: readonly Json[]): string {
     ajv.getSchema(functionName(index));
   }
   const names = schemas.map((_schema, index) => functionName(index));
-  return withoutUnused(standalone.default(ajv, Object.fromEntries(names.map((name) => [name, name]))));
+  const code = withoutUnused(standalone.default(ajv, Object.fromEntries(names.map((name) => [name, name]))));
+  return code
+    .split(/(?=\nlet vErrors = null;\n)/)
+    .map(withoutErrorList)
+    .join("");
+}
+
+/** Most validators return at their first error. They never add to Ajv's list of errors, and so need none. */
+function withoutErrorList(body: string): string {
+  const start = "\nlet vErrors = null;\nlet errors = 0;";
+  const end = /\n\w+\.errors = vErrors;\nreturn errors === 0;\n/;
+  if (body.split("vErrors").length !== 3 || !body.startsWith(start) || !end.test(body)) return body;
+  return `\nconst errors = 0;${body.slice(start.length).replace(end, "\nreturn true;\n")}`;
 }
 
 /**
- * Takes out what only Ajv's own error objects and options need. Neither pattern can match inside a string from the spec,
- * where a quote or a line break is escaped.
+ * Takes out what only Ajv's own error objects and options need, and code that cannot be reached. No pattern can match
+ * inside a string from the spec, where a quote or a line break is escaped.
  */
 function withoutUnused(code: string): string {
   return code
+    .replaceAll("\nreturn false;\nbreak;\n", "\nreturn false;\n")
     .replaceAll(/,schemaPath:"#(?:[^"\\]|\\.)*"/g, "")
     .replaceAll(
       /\(data, \{instancePath="", parentData, parentDataProperty, rootData=data\}=\{\}\)\{\n/g,

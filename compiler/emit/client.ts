@@ -88,11 +88,14 @@ export function emitClient(spec: Spec, names: Names): string {
         ...when(skipsOcc, "SkipOccOption"),
       ],
     ),
-    ...imports("./support/connection.js", ["Connection"], ["ConnectionOptions"]),
+    ...imports("./support/connection.js", when(!hasTokens, "Connection"), [
+      "ConnectionOptions",
+      ...when(hasTokens && hasTypes, "Connection"),
+    ]),
     ...geoClientImports(spec),
     ...imports("./support/live.js", ["feed"], ["FeedEvent", "FeedOptions"]),
     ...projections.imports,
-    ...imports("./support/token.js", when(hasTokens, "withToken"), when(hasTokens, "TokenOption")),
+    ...imports("./support/token.js", when(hasTokens, "connectWithToken"), when(hasTokens, "TokenOption")),
     ...imports(
       "./types.js",
       [],
@@ -138,7 +141,7 @@ export function emitClient(spec: Spec, names: Names): string {
       parameters: { options: js`ClientOptions` },
       returns: js`Client`,
       body: [
-        js`const connection = new Connection(${hasTokens ? js`withToken(options)` : js`options`});`,
+        js`const connection = ${hasTokens ? js`connectWithToken` : js`new Connection`}(options);`,
         js`return ${objectCode([
           ...aggregates.map((each) => property(each.name, js`create${stemOf(each)}Client(connection, options.actor)`)),
           ...projections.members,

@@ -12,6 +12,7 @@ import { assignNames } from "./names.js";
 import { emitOpenApi } from "./openapi/document.js";
 import { type Files, withForwarders, withSupport } from "./packaging.js";
 import { emitReducers } from "./reducers.js";
+import { emitStores, REACT } from "./stores.js";
 import { emitTypes } from "./types.js";
 import { COMPILED_SCHEMAS, emitTypedValidators, nativeRegExp, patternsSource, validatorSources } from "./validators.js";
 
@@ -21,7 +22,7 @@ export type Language = "ts" | "js";
 const UNCHECKED =
   "/* eslint-disable */\n// @ts-nocheck: this is bundled JavaScript, and validators.ts gives it types.\n";
 
-export async function emitOutput(program: Program, language: Language = "ts"): Promise<Files> {
+export async function emitOutput(program: Program, language: Language = "ts", react = false): Promise<Files> {
   const { spec } = program;
   const names = assignNames(spec);
   const validators = validatorSources(spec, names);
@@ -37,6 +38,8 @@ export async function emitOutput(program: Program, language: Language = "ts"): P
       ["reducers.ts", emitReducers(program, names)],
       ["validators.ts", emitTypedValidators(spec, names)],
       ["client.ts", emitClient(spec, names)],
+      ["live-stores.ts", emitStores(spec, names)],
+      ...(react ? [["react.ts", REACT] as const] : []),
       ["webhooks.ts", emitWebhooks(spec, names)],
       ["index.ts", emitIndex()],
       ["support/codes.ts", emitCodes(spec)],

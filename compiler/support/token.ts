@@ -1,4 +1,5 @@
 /** Sends an end user's token with every request, and asks for a new one when the server refuses it. */
+import { Connection } from "./connection.js";
 import { type ConnectionOptions, Transport } from "./transport.js";
 
 type Token = string | null | undefined;
@@ -15,7 +16,18 @@ export interface TokenOption {
 const refusal = (status: number, code: string, error: string): Response =>
   new Response(JSON.stringify({ ok: false, code, error }), { status });
 
-export function withToken({ token, ...options }: ConnectionOptions & TokenOption): ConnectionOptions {
+/** The token that each connection last sent. The live stores read the user's actor from it. */
+export const latestTokens: WeakMap<Connection, Token> = new WeakMap();
+
+export function connectWithToken(options: ConnectionOptions & TokenOption): Connection {
+  const connection: Connection = new Connection(withToken(options, (token) => latestTokens.set(connection, token)));
+  return connection;
+}
+
+export function withToken(
+  { token, ...options }: ConnectionOptions & TokenOption,
+  onToken?: (token: Token) => void,
+): ConnectionOptions {
   if (!token) return options;
   if (typeof token !== "string" && typeof token !== "function")
     throw new TypeError("token must be a string, or a function that gives one");
@@ -43,6 +55,7 @@ export function withToken({ token, ...options }: ConnectionOptions & TokenOption
     }
     if (current && (typeof current !== "string" || !/^[!-~]+$/.test(current)))
       return refusal(401, "invalid_token", 'A token is a string of ASCII text without spaces, and has no "Bearer"');
+    onToken?.(current);
     const headers = { ...init.headers, ...(current && { "x-j17-token": current }) };
     const fetch = options.fetch ?? globalThis.fetch;
     return fetch(url, { ...init, headers });

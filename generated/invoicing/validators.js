@@ -149,8 +149,7 @@ var schema_0 = validate0;
 var obj0 = JSON.parse('["EUR","GBP","USD"]');
 function validate0(data) {
   const instancePath = "";
-  let vErrors = null;
-  let errors = 0;
+  const errors = 0;
   if (errors === 0) {
     if (data && typeof data == "object" && !Array.isArray(data)) {
       let missing0;
@@ -163,7 +162,6 @@ function validate0(data) {
           if (!(key0 === "customer" || key0 === "customer_id" || key0 === "currency" || key0 === "tax_percent")) {
             validate0.errors = [{ instancePath, keyword: "additionalProperties", params: { additionalProperty: key0 } }];
             return false;
-            break;
           }
         }
         if (_errs1 === errors) {
@@ -249,14 +247,12 @@ function validate0(data) {
       return false;
     }
   }
-  validate0.errors = vErrors;
-  return errors === 0;
+  return true;
 }
 var schema_1 = validate1;
 function validate1(data) {
   const instancePath = "";
-  let vErrors = null;
-  let errors = 0;
+  const errors = 0;
   if (errors === 0) {
     if (data && typeof data == "object" && !Array.isArray(data)) {
       let missing0;
@@ -269,7 +265,6 @@ function validate1(data) {
           if (!(key0 === "description" || key0 === "quantity" || key0 === "unit_cents")) {
             validate1.errors = [{ instancePath, keyword: "additionalProperties", params: { additionalProperty: key0 } }];
             return false;
-            break;
           }
         }
         if (_errs1 === errors) {
@@ -344,14 +339,12 @@ function validate1(data) {
       return false;
     }
   }
-  validate1.errors = vErrors;
-  return errors === 0;
+  return true;
 }
 var schema_2 = validate2;
 function validate2(data) {
   const instancePath = "";
-  let vErrors = null;
-  let errors = 0;
+  const errors = 0;
   if (errors === 0) {
     if (data && typeof data == "object" && !Array.isArray(data)) {
       let missing0;
@@ -364,7 +357,6 @@ function validate2(data) {
           if (!(key0 === "description")) {
             validate2.errors = [{ instancePath, keyword: "additionalProperties", params: { additionalProperty: key0 } }];
             return false;
-            break;
           }
         }
         if (_errs1 === errors) {
@@ -381,14 +373,12 @@ function validate2(data) {
       return false;
     }
   }
-  validate2.errors = vErrors;
-  return errors === 0;
+  return true;
 }
 var schema_3 = validate3;
 function validate3(data) {
   const instancePath = "";
-  let vErrors = null;
-  let errors = 0;
+  const errors = 0;
   if (errors === 0) {
     if (data && typeof data == "object" && !Array.isArray(data)) {
       let missing0;
@@ -401,7 +391,6 @@ function validate3(data) {
           if (!(key0 === "due_on")) {
             validate3.errors = [{ instancePath, keyword: "additionalProperties", params: { additionalProperty: key0 } }];
             return false;
-            break;
           }
         }
         if (_errs1 === errors) {
@@ -427,14 +416,12 @@ function validate3(data) {
       return false;
     }
   }
-  validate3.errors = vErrors;
-  return errors === 0;
+  return true;
 }
 var schema_4 = validate4;
 function validate4(data) {
   const instancePath = "";
-  let vErrors = null;
-  let errors = 0;
+  const errors = 0;
   if (errors === 0) {
     if (data && typeof data == "object" && !Array.isArray(data)) {
       let missing0;
@@ -447,7 +434,6 @@ function validate4(data) {
           if (!(key0 === "reference" || key0 === "cents")) {
             validate4.errors = [{ instancePath, keyword: "additionalProperties", params: { additionalProperty: key0 } }];
             return false;
-            break;
           }
         }
         if (_errs1 === errors) {
@@ -497,14 +483,12 @@ function validate4(data) {
       return false;
     }
   }
-  validate4.errors = vErrors;
-  return errors === 0;
+  return true;
 }
 var schema_5 = validate5;
 function validate5(data) {
   const instancePath = "";
-  let vErrors = null;
-  let errors = 0;
+  const errors = 0;
   if (errors === 0) {
     if (data && typeof data == "object" && !Array.isArray(data)) {
       let missing0;
@@ -517,7 +501,6 @@ function validate5(data) {
           if (!(key0 === "reason")) {
             validate5.errors = [{ instancePath, keyword: "additionalProperties", params: { additionalProperty: key0 } }];
             return false;
-            break;
           }
         }
         if (_errs1 === errors) {
@@ -543,14 +526,12 @@ function validate5(data) {
       return false;
     }
   }
-  validate5.errors = vErrors;
-  return errors === 0;
+  return true;
 }
 var schema_6 = validate6;
 function validate6(data) {
   const instancePath = "";
-  let vErrors = null;
-  let errors = 0;
+  const errors = 0;
   if (errors === 0) {
     if (data && typeof data == "object" && !Array.isArray(data)) {
       let missing0;
@@ -563,7 +544,6 @@ function validate6(data) {
           if (!(key0 === "total_cents" || key0 === "months" || key0 === "first_due_on")) {
             validate6.errors = [{ instancePath, keyword: "additionalProperties", params: { additionalProperty: key0 } }];
             return false;
-            break;
           }
         }
         if (_errs1 === errors) {
@@ -644,14 +624,12 @@ function validate6(data) {
       return false;
     }
   }
-  validate6.errors = vErrors;
-  return errors === 0;
+  return true;
 }
 var schema_7 = validate7;
 function validate7(data) {
   const instancePath = "";
-  let vErrors = null;
-  let errors = 0;
+  const errors = 0;
   if (errors === 0) {
     if (data && typeof data == "object" && !Array.isArray(data)) {
       let missing0;
@@ -664,7 +642,6 @@ function validate7(data) {
           if (!(key0 === "name" || key0 === "vat_number" || key0 === "office")) {
             validate7.errors = [{ instancePath, keyword: "additionalProperties", params: { additionalProperty: key0 } }];
             return false;
-            break;
           }
         }
         if (_errs1 === errors) {
@@ -721,7 +698,6 @@ function validate7(data) {
                         if (!(key1 === "lat" || key1 === "lng")) {
                           validate7.errors = [{ instancePath: instancePath + "/office", keyword: "additionalProperties", params: { additionalProperty: key1 } }];
                           return false;
-                          break;
                         }
                       }
                       if (_errs8 === errors) {
@@ -769,8 +745,7 @@ function validate7(data) {
       return false;
     }
   }
-  validate7.errors = vErrors;
-  return errors === 0;
+  return true;
 }
 
 // j17:validators.ts

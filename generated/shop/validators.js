@@ -186,8 +186,7 @@ var func0 = patternFor;
 var pattern0 = func0("^[A-Z]+-[0-9]+$", "u");
 function validate0(data) {
   const instancePath = "";
-  let vErrors = null;
-  let errors = 0;
+  const errors = 0;
   if (errors === 0) {
     if (data && typeof data == "object" && !Array.isArray(data)) {
       let missing0;
@@ -200,7 +199,6 @@ function validate0(data) {
           if (!(key0 === "sku" || key0 === "price" || key0 === "quantity")) {
             validate0.errors = [{ instancePath, keyword: "additionalProperties", params: { additionalProperty: key0 } }];
             return false;
-            break;
           }
         }
         if (_errs1 === errors) {
@@ -275,8 +273,7 @@ function validate0(data) {
       return false;
     }
   }
-  validate0.errors = vErrors;
-  return errors === 0;
+  return true;
 }
 var schema_1 = validate1;
 function validate1(data) {
@@ -295,7 +292,6 @@ function validate1(data) {
           if (!(key0 === "email" || key0 === "items" || key0 === "gift_note")) {
             validate1.errors = [{ instancePath, keyword: "additionalProperties", params: { additionalProperty: key0 } }];
             return false;
-            break;
           }
         }
         if (_errs1 === errors) {
@@ -384,8 +380,7 @@ function validate1(data) {
 var schema_2 = validate2;
 function validate2(data) {
   const instancePath = "";
-  let vErrors = null;
-  let errors = 0;
+  const errors = 0;
   if (errors === 0) {
     if (data && typeof data == "object" && !Array.isArray(data)) {
       let missing0;
@@ -398,7 +393,6 @@ function validate2(data) {
           if (!(key0 === "sku" || key0 === "quantity")) {
             validate2.errors = [{ instancePath, keyword: "additionalProperties", params: { additionalProperty: key0 } }];
             return false;
-            break;
           }
         }
         if (_errs1 === errors) {
@@ -440,14 +434,12 @@ function validate2(data) {
       return false;
     }
   }
-  validate2.errors = vErrors;
-  return errors === 0;
+  return true;
 }
 var schema_3 = validate3;
 function validate3(data) {
   const instancePath = "";
-  let vErrors = null;
-  let errors = 0;
+  const errors = 0;
   if (errors === 0) {
     if (data && typeof data == "object" && !Array.isArray(data)) {
       let missing0;
@@ -460,7 +452,6 @@ function validate3(data) {
           if (!(key0 === "sku")) {
             validate3.errors = [{ instancePath, keyword: "additionalProperties", params: { additionalProperty: key0 } }];
             return false;
-            break;
           }
         }
         if (_errs1 === errors) {
@@ -477,14 +468,12 @@ function validate3(data) {
       return false;
     }
   }
-  validate3.errors = vErrors;
-  return errors === 0;
+  return true;
 }
 var schema_4 = validate4;
 function validate4(data) {
   const instancePath = "";
-  let vErrors = null;
-  let errors = 0;
+  const errors = 0;
   if (errors === 0) {
     if (data && typeof data == "object" && !Array.isArray(data)) {
       let missing0;
@@ -497,7 +486,6 @@ function validate4(data) {
           if (!(key0 === "text")) {
             validate4.errors = [{ instancePath, keyword: "additionalProperties", params: { additionalProperty: key0 } }];
             return false;
-            break;
           }
         }
         if (_errs1 === errors) {
@@ -523,15 +511,13 @@ function validate4(data) {
       return false;
     }
   }
-  validate4.errors = vErrors;
-  return errors === 0;
+  return true;
 }
 var schema_5 = validate5;
 var obj0 = JSON.parse('["card","transfer","voucher"]');
 function validate5(data) {
   const instancePath = "";
-  let vErrors = null;
-  let errors = 0;
+  const errors = 0;
   if (errors === 0) {
     if (data && typeof data == "object" && !Array.isArray(data)) {
       let missing0;
@@ -544,7 +530,6 @@ function validate5(data) {
           if (!(key0 === "amount" || key0 === "method")) {
             validate5.errors = [{ instancePath, keyword: "additionalProperties", params: { additionalProperty: key0 } }];
             return false;
-            break;
           }
         }
         if (_errs1 === errors) {
@@ -590,14 +575,12 @@ function validate5(data) {
       return false;
     }
   }
-  validate5.errors = vErrors;
-  return errors === 0;
+  return true;
 }
 var schema_6 = validate6;
 function validate6(data) {
   const instancePath = "";
-  let vErrors = null;
-  let errors = 0;
+  const errors = 0;
   if (errors === 0) {
     if (data && typeof data == "object" && !Array.isArray(data)) {
       let missing0;
@@ -610,7 +593,6 @@ function validate6(data) {
           if (!(key0 === "tracking_code" || key0 === "skus")) {
             validate6.errors = [{ instancePath, keyword: "additionalProperties", params: { additionalProperty: key0 } }];
             return false;
-            break;
           }
         }
         if (_errs1 === errors) {
@@ -671,14 +653,12 @@ function validate6(data) {
       return false;
     }
   }
-  validate6.errors = vErrors;
-  return errors === 0;
+  return true;
 }
 var schema_7 = validate7;
 function validate7(data) {
   const instancePath = "";
-  let vErrors = null;
-  let errors = 0;
+  const errors = 0;
   if (errors === 0) {
     if (data && typeof data == "object" && !Array.isArray(data)) {
       const _errs1 = errors;
@@ -686,7 +666,6 @@ function validate7(data) {
         if (!(key0 === "reason")) {
           validate7.errors = [{ instancePath, keyword: "additionalProperties", params: { additionalProperty: key0 } }];
           return false;
-          break;
         }
       }
       if (_errs1 === errors) {
@@ -702,14 +681,12 @@ function validate7(data) {
       return false;
     }
   }
-  validate7.errors = vErrors;
-  return errors === 0;
+  return true;
 }
 var schema_8 = validate8;
 function validate8(data) {
   const instancePath = "";
-  let vErrors = null;
-  let errors = 0;
+  const errors = 0;
   if (errors === 0) {
     if (data && typeof data == "object" && !Array.isArray(data)) {
       let missing0;
@@ -722,7 +699,6 @@ function validate8(data) {
           if (!(key0 === "name" || key0 === "price")) {
             validate8.errors = [{ instancePath, keyword: "additionalProperties", params: { additionalProperty: key0 } }];
             return false;
-            break;
           }
         }
         if (_errs1 === errors) {
@@ -776,14 +752,12 @@ function validate8(data) {
       return false;
     }
   }
-  validate8.errors = vErrors;
-  return errors === 0;
+  return true;
 }
 var schema_9 = validate9;
 function validate9(data) {
   const instancePath = "";
-  let vErrors = null;
-  let errors = 0;
+  const errors = 0;
   if (errors === 0) {
     if (data && typeof data == "object" && !Array.isArray(data)) {
       let missing0;
@@ -796,7 +770,6 @@ function validate9(data) {
           if (!(key0 === "warehouse" || key0 === "quantity")) {
             validate9.errors = [{ instancePath, keyword: "additionalProperties", params: { additionalProperty: key0 } }];
             return false;
-            break;
           }
         }
         if (_errs1 === errors) {
@@ -838,14 +811,12 @@ function validate9(data) {
       return false;
     }
   }
-  validate9.errors = vErrors;
-  return errors === 0;
+  return true;
 }
 var schema_10 = validate10;
 function validate10(data) {
   const instancePath = "";
-  let vErrors = null;
-  let errors = 0;
+  const errors = 0;
   if (errors === 0) {
     if (data && typeof data == "object" && !Array.isArray(data)) {
       let missing0;
@@ -858,7 +829,6 @@ function validate10(data) {
           if (!(key0 === "quantity")) {
             validate10.errors = [{ instancePath, keyword: "additionalProperties", params: { additionalProperty: key0 } }];
             return false;
-            break;
           }
         }
         if (_errs1 === errors) {
@@ -885,14 +855,12 @@ function validate10(data) {
       return false;
     }
   }
-  validate10.errors = vErrors;
-  return errors === 0;
+  return true;
 }
 var schema_11 = validate11;
 function validate11(data) {
   const instancePath = "";
-  let vErrors = null;
-  let errors = 0;
+  const errors = 0;
   if (errors === 0) {
     if (data && typeof data == "object" && !Array.isArray(data)) {
       let missing0;
@@ -905,7 +873,6 @@ function validate11(data) {
           if (!(key0 === "tag")) {
             validate11.errors = [{ instancePath, keyword: "additionalProperties", params: { additionalProperty: key0 } }];
             return false;
-            break;
           }
         }
         if (_errs1 === errors) {
@@ -922,15 +889,13 @@ function validate11(data) {
       return false;
     }
   }
-  validate11.errors = vErrors;
-  return errors === 0;
+  return true;
 }
 var schema_12 = validate12;
 var obj2 = JSON.parse("[1,2,3,4,5]");
 function validate12(data) {
   const instancePath = "";
-  let vErrors = null;
-  let errors = 0;
+  const errors = 0;
   if (errors === 0) {
     if (data && typeof data == "object" && !Array.isArray(data)) {
       let missing0;
@@ -943,7 +908,6 @@ function validate12(data) {
           if (!(key0 === "stars" || key0 === "text")) {
             validate12.errors = [{ instancePath, keyword: "additionalProperties", params: { additionalProperty: key0 } }];
             return false;
-            break;
           }
         }
         if (_errs1 === errors) {
@@ -976,14 +940,12 @@ function validate12(data) {
       return false;
     }
   }
-  validate12.errors = vErrors;
-  return errors === 0;
+  return true;
 }
 var schema_13 = validate13;
 function validate13(data) {
   const instancePath = "";
-  let vErrors = null;
-  let errors = 0;
+  const errors = 0;
   if (errors === 0) {
     if (data && typeof data == "object" && !Array.isArray(data)) {
       let missing0;
@@ -996,7 +958,6 @@ function validate13(data) {
           if (!(key0 === "label" || key0 === "address")) {
             validate13.errors = [{ instancePath, keyword: "additionalProperties", params: { additionalProperty: key0 } }];
             return false;
-            break;
           }
         }
         if (_errs1 === errors) {
@@ -1026,7 +987,6 @@ function validate13(data) {
                       if (!(key1 === "street" || key1 === "city")) {
                         validate13.errors = [{ instancePath: instancePath + "/address", keyword: "additionalProperties", params: { additionalProperty: key1 } }];
                         return false;
-                        break;
                       }
                     }
                     if (_errs6 === errors) {
@@ -1071,14 +1031,12 @@ function validate13(data) {
       return false;
     }
   }
-  validate13.errors = vErrors;
-  return errors === 0;
+  return true;
 }
 var schema_14 = validate14;
 function validate14(data) {
   const instancePath = "";
-  let vErrors = null;
-  let errors = 0;
+  const errors = 0;
   if (errors === 0) {
     if (data && typeof data == "object" && !Array.isArray(data)) {
       let missing0;
@@ -1091,7 +1049,6 @@ function validate14(data) {
           if (!(key0 === "label")) {
             validate14.errors = [{ instancePath, keyword: "additionalProperties", params: { additionalProperty: key0 } }];
             return false;
-            break;
           }
         }
         if (_errs1 === errors) {
@@ -1108,34 +1065,29 @@ function validate14(data) {
       return false;
     }
   }
-  validate14.errors = vErrors;
-  return errors === 0;
+  return true;
 }
 var schema_15 = validate15;
 function validate15(data) {
   const instancePath = "";
-  let vErrors = null;
-  let errors = 0;
+  const errors = 0;
   if (errors === 0) {
     if (data && typeof data == "object" && !Array.isArray(data)) {
       for (const key0 in data) {
         validate15.errors = [{ instancePath, keyword: "additionalProperties", params: { additionalProperty: key0 } }];
         return false;
-        break;
       }
     } else {
       validate15.errors = [{ instancePath, keyword: "type", params: { type: "object" } }];
       return false;
     }
   }
-  validate15.errors = vErrors;
-  return errors === 0;
+  return true;
 }
 var schema_16 = validate16;
 function validate16(data) {
   const instancePath = "";
-  let vErrors = null;
-  let errors = 0;
+  const errors = 0;
   if (errors === 0) {
     if (data && typeof data == "object" && !Array.isArray(data)) {
       let missing0;
@@ -1148,7 +1100,6 @@ function validate16(data) {
           if (!(key0 === "email")) {
             validate16.errors = [{ instancePath, keyword: "additionalProperties", params: { additionalProperty: key0 } }];
             return false;
-            break;
           }
         }
         if (_errs1 === errors) {
@@ -1174,14 +1125,12 @@ function validate16(data) {
       return false;
     }
   }
-  validate16.errors = vErrors;
-  return errors === 0;
+  return true;
 }
 var schema_17 = validate17;
 function validate17(data) {
   const instancePath = "";
-  let vErrors = null;
-  let errors = 0;
+  const errors = 0;
   if (errors === 0) {
     if (data && typeof data == "object" && !Array.isArray(data)) {
       let missing0;
@@ -1194,7 +1143,6 @@ function validate17(data) {
           if (!(key0 === "step" || key0 === "reason")) {
             validate17.errors = [{ instancePath, keyword: "additionalProperties", params: { additionalProperty: key0 } }];
             return false;
-            break;
           }
         }
         if (_errs1 === errors) {
@@ -1227,14 +1175,12 @@ function validate17(data) {
       return false;
     }
   }
-  validate17.errors = vErrors;
-  return errors === 0;
+  return true;
 }
 var schema_18 = validate18;
 function validate18(data) {
   const instancePath = "";
-  let vErrors = null;
-  let errors = 0;
+  const errors = 0;
   if (errors === 0) {
     if (data && typeof data == "object" && !Array.isArray(data)) {
       let missing0;
@@ -1247,7 +1193,6 @@ function validate18(data) {
           if (!(key0 === "amount")) {
             validate18.errors = [{ instancePath, keyword: "additionalProperties", params: { additionalProperty: key0 } }];
             return false;
-            break;
           }
         }
         if (_errs1 === errors) {
@@ -1278,8 +1223,7 @@ function validate18(data) {
       return false;
     }
   }
-  validate18.errors = vErrors;
-  return errors === 0;
+  return true;
 }
 
 // j17:validators.ts

@@ -126,8 +126,7 @@ function isUuid(text) {
 var schema_0 = validate0;
 function validate0(data) {
   const instancePath = "";
-  let vErrors = null;
-  let errors = 0;
+  const errors = 0;
   if (errors === 0) {
     if (data && typeof data == "object" && !Array.isArray(data)) {
       let missing0;
@@ -140,7 +139,6 @@ function validate0(data) {
           if (!(key0 === "name" || key0 === "wip_limit")) {
             validate0.errors = [{ instancePath, keyword: "additionalProperties", params: { additionalProperty: key0 } }];
             return false;
-            break;
           }
         }
         if (_errs1 === errors) {
@@ -190,14 +188,12 @@ function validate0(data) {
       return false;
     }
   }
-  validate0.errors = vErrors;
-  return errors === 0;
+  return true;
 }
 var schema_1 = validate1;
 function validate1(data) {
   const instancePath = "";
-  let vErrors = null;
-  let errors = 0;
+  const errors = 0;
   if (errors === 0) {
     if (data && typeof data == "object" && !Array.isArray(data)) {
       let missing0;
@@ -210,7 +206,6 @@ function validate1(data) {
           if (!(key0 === "user_id")) {
             validate1.errors = [{ instancePath, keyword: "additionalProperties", params: { additionalProperty: key0 } }];
             return false;
-            break;
           }
         }
         if (_errs1 === errors) {
@@ -236,15 +231,13 @@ function validate1(data) {
       return false;
     }
   }
-  validate1.errors = vErrors;
-  return errors === 0;
+  return true;
 }
 var schema_2 = validate2;
 var obj0 = JSON.parse("[1,2,3,5,8]");
 function validate2(data) {
   const instancePath = "";
-  let vErrors = null;
-  let errors = 0;
+  const errors = 0;
   if (errors === 0) {
     if (data && typeof data == "object" && !Array.isArray(data)) {
       let missing0;
@@ -257,7 +250,6 @@ function validate2(data) {
           if (!(key0 === "title" || key0 === "points")) {
             validate2.errors = [{ instancePath, keyword: "additionalProperties", params: { additionalProperty: key0 } }];
             return false;
-            break;
           }
         }
         if (_errs1 === errors) {
@@ -303,14 +295,12 @@ function validate2(data) {
       return false;
     }
   }
-  validate2.errors = vErrors;
-  return errors === 0;
+  return true;
 }
 var schema_3 = validate3;
 function validate3(data) {
   const instancePath = "";
-  let vErrors = null;
-  let errors = 0;
+  const errors = 0;
   if (errors === 0) {
     if (data && typeof data == "object" && !Array.isArray(data)) {
       let missing0;
@@ -323,7 +313,6 @@ function validate3(data) {
           if (!(key0 === "number")) {
             validate3.errors = [{ instancePath, keyword: "additionalProperties", params: { additionalProperty: key0 } }];
             return false;
-            break;
           }
         }
         if (_errs1 === errors) {
@@ -341,14 +330,12 @@ function validate3(data) {
       return false;
     }
   }
-  validate3.errors = vErrors;
-  return errors === 0;
+  return true;
 }
 var schema_4 = validate4;
 function validate4(data) {
   const instancePath = "";
-  let vErrors = null;
-  let errors = 0;
+  const errors = 0;
   if (errors === 0) {
     if (data && typeof data == "object" && !Array.isArray(data)) {
       let missing0;
@@ -361,7 +348,6 @@ function validate4(data) {
           if (!(key0 === "name")) {
             validate4.errors = [{ instancePath, keyword: "additionalProperties", params: { additionalProperty: key0 } }];
             return false;
-            break;
           }
         }
         if (_errs1 === errors) {
@@ -387,8 +373,7 @@ function validate4(data) {
       return false;
     }
   }
-  validate4.errors = vErrors;
-  return errors === 0;
+  return true;
 }
 
 // j17:validators.ts

@@ -25,9 +25,9 @@ export const closed = (properties, required = Object.keys(properties)) => ({
   additionalProperties: false,
 });
 
-export async function compiled(spec) {
+export async function compiled(spec, options) {
   const source = JSON.stringify(spec, null, 1);
-  const { ok, diagnostics, files } = await compile(source);
+  const { ok, diagnostics, files } = await compile(source, options);
   if (!ok) throw new Error(formatDiagnostics(diagnostics, "spec.json", source));
   return files;
 }

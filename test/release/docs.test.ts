@@ -66,7 +66,14 @@ function specsOfSnippets() {
 }
 
 test("the TypeScript in the docs compiles", async () => {
-  const compilerOptions = { module: "nodenext", strict: true, noEmit: true, skipLibCheck: true, types: ["node"] };
+  const compilerOptions = {
+    module: "nodenext",
+    strict: true,
+    noEmit: true,
+    skipLibCheck: true,
+    types: ["node"],
+    jsx: "react-jsx",
+  };
   const files = new Map([
     ["tsconfig.json", JSON.stringify({ compilerOptions })],
     ["given.d.ts", GIVEN],
@@ -74,10 +81,11 @@ test("the TypeScript in the docs compiles", async () => {
     ["package.json", read("package.json")],
   ]);
   for (const [name, spec] of Object.entries(specsOfSnippets()))
-    for (const [file, text] of await compiled(spec)) files.set(`generated/${name}/${file}`, text);
+    for (const [file, text] of await compiled(spec, { react: true })) files.set(`generated/${name}/${file}`, text);
   for (const page of pages)
     for (const [n, code] of codeBlocks(read(page), "ts", "typescript").entries())
       files.set(`${page.replace("/", "-")}-${n + 1}.ts`, `${code}\nexport {};`);
+  for (const [n, code] of codeBlocks(read("docs/react.md"), "tsx").entries()) files.set(`react-${n + 1}.tsx`, code);
   expect([...files.keys()]).toContain("README.md-1.ts");
 
   const cwd = scratch(files);

@@ -151,8 +151,7 @@ var schema_0 = validate0;
 var obj0 = JSON.parse('["EUR","GBP","USD"]');
 function validate0(data) {
   const instancePath = "";
-  let vErrors = null;
-  let errors = 0;
+  const errors = 0;
   if (errors === 0) {
     if (data && typeof data == "object" && !Array.isArray(data)) {
       let missing0;
@@ -165,7 +164,6 @@ function validate0(data) {
           if (!(key0 === "customer" || key0 === "customer_id" || key0 === "currency" || key0 === "tax_percent")) {
             validate0.errors = [{ instancePath, keyword: "additionalProperties", params: { additionalProperty: key0 } }];
             return false;
-            break;
           }
         }
         if (_errs1 === errors) {
@@ -251,14 +249,12 @@ function validate0(data) {
       return false;
     }
   }
-  validate0.errors = vErrors;
-  return errors === 0;
+  return true;
 }
 var schema_1 = validate1;
 function validate1(data) {
   const instancePath = "";
-  let vErrors = null;
-  let errors = 0;
+  const errors = 0;
   if (errors === 0) {
     if (data && typeof data == "object" && !Array.isArray(data)) {
       let missing0;
@@ -271,7 +267,6 @@ function validate1(data) {
           if (!(key0 === "description" || key0 === "quantity" || key0 === "unit_cents")) {
             validate1.errors = [{ instancePath, keyword: "additionalProperties", params: { additionalProperty: key0 } }];
             return false;
-            break;
           }
         }
         if (_errs1 === errors) {
@@ -346,14 +341,12 @@ function validate1(data) {
       return false;
     }
   }
-  validate1.errors = vErrors;
-  return errors === 0;
+  return true;
 }
 var schema_2 = validate2;
 function validate2(data) {
   const instancePath = "";
-  let vErrors = null;
-  let errors = 0;
+  const errors = 0;
   if (errors === 0) {
     if (data && typeof data == "object" && !Array.isArray(data)) {
       let missing0;
@@ -366,7 +359,6 @@ function validate2(data) {
           if (!(key0 === "description")) {
             validate2.errors = [{ instancePath, keyword: "additionalProperties", params: { additionalProperty: key0 } }];
             return false;
-            break;
           }
         }
         if (_errs1 === errors) {
@@ -383,14 +375,12 @@ function validate2(data) {
       return false;
     }
   }
-  validate2.errors = vErrors;
-  return errors === 0;
+  return true;
 }
 var schema_3 = validate3;
 function validate3(data) {
   const instancePath = "";
-  let vErrors = null;
-  let errors = 0;
+  const errors = 0;
   if (errors === 0) {
     if (data && typeof data == "object" && !Array.isArray(data)) {
       let missing0;
@@ -403,7 +393,6 @@ function validate3(data) {
           if (!(key0 === "due_on")) {
             validate3.errors = [{ instancePath, keyword: "additionalProperties", params: { additionalProperty: key0 } }];
             return false;
-            break;
           }
         }
         if (_errs1 === errors) {
@@ -429,14 +418,12 @@ function validate3(data) {
       return false;
     }
   }
-  validate3.errors = vErrors;
-  return errors === 0;
+  return true;
 }
 var schema_4 = validate4;
 function validate4(data) {
   const instancePath = "";
-  let vErrors = null;
-  let errors = 0;
+  const errors = 0;
   if (errors === 0) {
     if (data && typeof data == "object" && !Array.isArray(data)) {
       let missing0;
@@ -449,7 +436,6 @@ function validate4(data) {
           if (!(key0 === "reference" || key0 === "cents")) {
             validate4.errors = [{ instancePath, keyword: "additionalProperties", params: { additionalProperty: key0 } }];
             return false;
-            break;
           }
         }
         if (_errs1 === errors) {
@@ -499,14 +485,12 @@ function validate4(data) {
       return false;
     }
   }
-  validate4.errors = vErrors;
-  return errors === 0;
+  return true;
 }
 var schema_5 = validate5;
 function validate5(data) {
   const instancePath = "";
-  let vErrors = null;
-  let errors = 0;
+  const errors = 0;
   if (errors === 0) {
     if (data && typeof data == "object" && !Array.isArray(data)) {
       let missing0;
@@ -519,7 +503,6 @@ function validate5(data) {
           if (!(key0 === "reason")) {
             validate5.errors = [{ instancePath, keyword: "additionalProperties", params: { additionalProperty: key0 } }];
             return false;
-            break;
           }
         }
         if (_errs1 === errors) {
@@ -545,14 +528,12 @@ function validate5(data) {
       return false;
     }
   }
-  validate5.errors = vErrors;
-  return errors === 0;
+  return true;
 }
 var schema_6 = validate6;
 function validate6(data) {
   const instancePath = "";
-  let vErrors = null;
-  let errors = 0;
+  const errors = 0;
   if (errors === 0) {
     if (data && typeof data == "object" && !Array.isArray(data)) {
       let missing0;
@@ -565,7 +546,6 @@ function validate6(data) {
           if (!(key0 === "total_cents" || key0 === "months" || key0 === "first_due_on")) {
             validate6.errors = [{ instancePath, keyword: "additionalProperties", params: { additionalProperty: key0 } }];
             return false;
-            break;
           }
         }
         if (_errs1 === errors) {
@@ -646,14 +626,12 @@ function validate6(data) {
       return false;
     }
   }
-  validate6.errors = vErrors;
-  return errors === 0;
+  return true;
 }
 var schema_7 = validate7;
 function validate7(data) {
   const instancePath = "";
-  let vErrors = null;
-  let errors = 0;
+  const errors = 0;
   if (errors === 0) {
     if (data && typeof data == "object" && !Array.isArray(data)) {
       let missing0;
@@ -666,7 +644,6 @@ function validate7(data) {
           if (!(key0 === "name" || key0 === "vat_number" || key0 === "office")) {
             validate7.errors = [{ instancePath, keyword: "additionalProperties", params: { additionalProperty: key0 } }];
             return false;
-            break;
           }
         }
         if (_errs1 === errors) {
@@ -723,7 +700,6 @@ function validate7(data) {
                         if (!(key1 === "lat" || key1 === "lng")) {
                           validate7.errors = [{ instancePath: instancePath + "/office", keyword: "additionalProperties", params: { additionalProperty: key1 } }];
                           return false;
-                          break;
                         }
                       }
                       if (_errs8 === errors) {
@@ -771,8 +747,7 @@ function validate7(data) {
       return false;
     }
   }
-  validate7.errors = vErrors;
-  return errors === 0;
+  return true;
 }
 
 // j17:validators.ts

@@ -2,7 +2,7 @@
 
 /** What the client of every aggregate type does. The generated `client.ts` gives it names and types. */
 
-import type { Connection } from "./connection.js";
+import type { Call, Connection } from "./connection.js";
 import { ConflictError, J17Error, NotFoundError, ValidationError } from "./errors.js";
 import { follow, type LiveOptions } from "./live.js";
 import { toJson } from "./payload.js";
@@ -103,6 +103,14 @@ export interface AggregateSetup {
   versions?: ReadonlyMap<string, number>;
 }
 
+/** The key under which a type's client keeps its setup, for the live stores. */
+export const SETUP: unique symbol = Symbol();
+
+/** The live stores put a function here, to hear of each write that is sent. An app that has none pays nothing for them. */
+export const writeHook: {
+  onWrite?(setup: AggregateSetup, call: Call, answer: Promise<WriteResult | BatchResult>): void;
+} = {};
+
 export function aggregateClient<State, Event, NewEvent extends { type: string; data?: unknown }>(
   setup: AggregateSetup,
 ): AggregateClient<State, Event, NewEvent, BaseWriteOptions> {
@@ -133,6 +141,7 @@ export function aggregateClient<State, Event, NewEvent extends { type: string; d
   }
 
   return {
+    [SETUP as symbol]: setup,
     get,
     batch,
     watch: (id, options = {}) => follow(connection, { path: pathTo(type, id) }, options),
@@ -197,7 +206,7 @@ export function pathTo(type: string, id: string): string[] {
 }
 
 /** `content` is the body, without its metadata. */
-function post<Answer>(
+function post<Answer extends WriteResult | BatchResult>(
   setup: AggregateSetup,
   path: string[],
   content: object,
@@ -215,7 +224,10 @@ function post<Answer>(
     "metadata",
   );
   const body = JSON.stringify({ ...content, metadata });
-  return setup.connection.call({ kind: "write", path, body, idempotencyKey, signal });
+  const call: Call = { kind: "write", path, body, idempotencyKey, signal };
+  const answer = setup.connection.call<Answer>(call);
+  writeHook.onWrite?.(setup, call, answer);
+  return answer;
 }
 
 /** Checks the data as the server will see it, after JSON has dropped `undefined` and turned dates into text. */

@@ -188,8 +188,7 @@ var func0 = patternFor;
 var pattern0 = func0("^[A-Z]+-[0-9]+$", "u");
 function validate0(data) {
   const instancePath = "";
-  let vErrors = null;
-  let errors = 0;
+  const errors = 0;
   if (errors === 0) {
     if (data && typeof data == "object" && !Array.isArray(data)) {
       let missing0;
@@ -202,7 +201,6 @@ function validate0(data) {
           if (!(key0 === "sku" || key0 === "price" || key0 === "quantity")) {
             validate0.errors = [{ instancePath, keyword: "additionalProperties", params: { additionalProperty: key0 } }];
             return false;
-            break;
           }
         }
         if (_errs1 === errors) {
@@ -277,8 +275,7 @@ function validate0(data) {
       return false;
     }
   }
-  validate0.errors = vErrors;
-  return errors === 0;
+  return true;
 }
 var schema_1 = validate1;
 function validate1(data) {
@@ -297,7 +294,6 @@ function validate1(data) {
           if (!(key0 === "email" || key0 === "items" || key0 === "gift_note")) {
             validate1.errors = [{ instancePath, keyword: "additionalProperties", params: { additionalProperty: key0 } }];
             return false;
-            break;
           }
         }
         if (_errs1 === errors) {
@@ -386,8 +382,7 @@ function validate1(data) {
 var schema_2 = validate2;
 function validate2(data) {
   const instancePath = "";
-  let vErrors = null;
-  let errors = 0;
+  const errors = 0;
   if (errors === 0) {
     if (data && typeof data == "object" && !Array.isArray(data)) {
       let missing0;
@@ -400,7 +395,6 @@ function validate2(data) {
           if (!(key0 === "sku" || key0 === "quantity")) {
             validate2.errors = [{ instancePath, keyword: "additionalProperties", params: { additionalProperty: key0 } }];
             return false;
-            break;
           }
         }
         if (_errs1 === errors) {
@@ -442,14 +436,12 @@ function validate2(data) {
       return false;
     }
   }
-  validate2.errors = vErrors;
-  return errors === 0;
+  return true;
 }
 var schema_3 = validate3;
 function validate3(data) {
   const instancePath = "";
-  let vErrors = null;
-  let errors = 0;
+  const errors = 0;
   if (errors === 0) {
     if (data && typeof data == "object" && !Array.isArray(data)) {
       let missing0;
@@ -462,7 +454,6 @@ function validate3(data) {
           if (!(key0 === "sku")) {
             validate3.errors = [{ instancePath, keyword: "additionalProperties", params: { additionalProperty: key0 } }];
             return false;
-            break;
           }
         }
         if (_errs1 === errors) {
@@ -479,14 +470,12 @@ function validate3(data) {
       return false;
     }
   }
-  validate3.errors = vErrors;
-  return errors === 0;
+  return true;
 }
 var schema_4 = validate4;
 function validate4(data) {
   const instancePath = "";
-  let vErrors = null;
-  let errors = 0;
+  const errors = 0;
   if (errors === 0) {
     if (data && typeof data == "object" && !Array.isArray(data)) {
       let missing0;
@@ -499,7 +488,6 @@ function validate4(data) {
           if (!(key0 === "text")) {
             validate4.errors = [{ instancePath, keyword: "additionalProperties", params: { additionalProperty: key0 } }];
             return false;
-            break;
           }
         }
         if (_errs1 === errors) {
@@ -525,15 +513,13 @@ function validate4(data) {
       return false;
     }
   }
-  validate4.errors = vErrors;
-  return errors === 0;
+  return true;
 }
 var schema_5 = validate5;
 var obj0 = JSON.parse('["card","transfer","voucher"]');
 function validate5(data) {
   const instancePath = "";
-  let vErrors = null;
-  let errors = 0;
+  const errors = 0;
   if (errors === 0) {
     if (data && typeof data == "object" && !Array.isArray(data)) {
       let missing0;
@@ -546,7 +532,6 @@ function validate5(data) {
           if (!(key0 === "amount" || key0 === "method")) {
             validate5.errors = [{ instancePath, keyword: "additionalProperties", params: { additionalProperty: key0 } }];
             return false;
-            break;
           }
         }
         if (_errs1 === errors) {
@@ -592,14 +577,12 @@ function validate5(data) {
       return false;
     }
   }
-  validate5.errors = vErrors;
-  return errors === 0;
+  return true;
 }
 var schema_6 = validate6;
 function validate6(data) {
   const instancePath = "";
-  let vErrors = null;
-  let errors = 0;
+  const errors = 0;
   if (errors === 0) {
     if (data && typeof data == "object" && !Array.isArray(data)) {
       let missing0;
@@ -612,7 +595,6 @@ function validate6(data) {
           if (!(key0 === "tracking_code" || key0 === "skus")) {
             validate6.errors = [{ instancePath, keyword: "additionalProperties", params: { additionalProperty: key0 } }];
             return false;
-            break;
           }
         }
         if (_errs1 === errors) {
@@ -673,14 +655,12 @@ function validate6(data) {
       return false;
     }
   }
-  validate6.errors = vErrors;
-  return errors === 0;
+  return true;
 }
 var schema_7 = validate7;
 function validate7(data) {
   const instancePath = "";
-  let vErrors = null;
-  let errors = 0;
+  const errors = 0;
   if (errors === 0) {
     if (data && typeof data == "object" && !Array.isArray(data)) {
       const _errs1 = errors;
@@ -688,7 +668,6 @@ function validate7(data) {
         if (!(key0 === "reason")) {
           validate7.errors = [{ instancePath, keyword: "additionalProperties", params: { additionalProperty: key0 } }];
           return false;
-          break;
         }
       }
       if (_errs1 === errors) {
@@ -704,14 +683,12 @@ function validate7(data) {
       return false;
     }
   }
-  validate7.errors = vErrors;
-  return errors === 0;
+  return true;
 }
 var schema_8 = validate8;
 function validate8(data) {
   const instancePath = "";
-  let vErrors = null;
-  let errors = 0;
+  const errors = 0;
   if (errors === 0) {
     if (data && typeof data == "object" && !Array.isArray(data)) {
       let missing0;
@@ -724,7 +701,6 @@ function validate8(data) {
           if (!(key0 === "name" || key0 === "price")) {
             validate8.errors = [{ instancePath, keyword: "additionalProperties", params: { additionalProperty: key0 } }];
             return false;
-            break;
           }
         }
         if (_errs1 === errors) {
@@ -778,14 +754,12 @@ function validate8(data) {
       return false;
     }
   }
-  validate8.errors = vErrors;
-  return errors === 0;
+  return true;
 }
 var schema_9 = validate9;
 function validate9(data) {
   const instancePath = "";
-  let vErrors = null;
-  let errors = 0;
+  const errors = 0;
   if (errors === 0) {
     if (data && typeof data == "object" && !Array.isArray(data)) {
       let missing0;
@@ -798,7 +772,6 @@ function validate9(data) {
           if (!(key0 === "warehouse" || key0 === "quantity")) {
             validate9.errors = [{ instancePath, keyword: "additionalProperties", params: { additionalProperty: key0 } }];
             return false;
-            break;
           }
         }
         if (_errs1 === errors) {
@@ -840,14 +813,12 @@ function validate9(data) {
       return false;
     }
   }
-  validate9.errors = vErrors;
-  return errors === 0;
+  return true;
 }
 var schema_10 = validate10;
 function validate10(data) {
   const instancePath = "";
-  let vErrors = null;
-  let errors = 0;
+  const errors = 0;
   if (errors === 0) {
     if (data && typeof data == "object" && !Array.isArray(data)) {
       let missing0;
@@ -860,7 +831,6 @@ function validate10(data) {
           if (!(key0 === "quantity")) {
             validate10.errors = [{ instancePath, keyword: "additionalProperties", params: { additionalProperty: key0 } }];
             return false;
-            break;
           }
         }
         if (_errs1 === errors) {
@@ -887,14 +857,12 @@ function validate10(data) {
       return false;
     }
   }
-  validate10.errors = vErrors;
-  return errors === 0;
+  return true;
 }
 var schema_11 = validate11;
 function validate11(data) {
   const instancePath = "";
-  let vErrors = null;
-  let errors = 0;
+  const errors = 0;
   if (errors === 0) {
     if (data && typeof data == "object" && !Array.isArray(data)) {
       let missing0;
@@ -907,7 +875,6 @@ function validate11(data) {
           if (!(key0 === "tag")) {
             validate11.errors = [{ instancePath, keyword: "additionalProperties", params: { additionalProperty: key0 } }];
             return false;
-            break;
           }
         }
         if (_errs1 === errors) {
@@ -924,15 +891,13 @@ function validate11(data) {
       return false;
     }
   }
-  validate11.errors = vErrors;
-  return errors === 0;
+  return true;
 }
 var schema_12 = validate12;
 var obj2 = JSON.parse("[1,2,3,4,5]");
 function validate12(data) {
   const instancePath = "";
-  let vErrors = null;
-  let errors = 0;
+  const errors = 0;
   if (errors === 0) {
     if (data && typeof data == "object" && !Array.isArray(data)) {
       let missing0;
@@ -945,7 +910,6 @@ function validate12(data) {
           if (!(key0 === "stars" || key0 === "text")) {
             validate12.errors = [{ instancePath, keyword: "additionalProperties", params: { additionalProperty: key0 } }];
             return false;
-            break;
           }
         }
         if (_errs1 === errors) {
@@ -978,14 +942,12 @@ function validate12(data) {
       return false;
     }
   }
-  validate12.errors = vErrors;
-  return errors === 0;
+  return true;
 }
 var schema_13 = validate13;
 function validate13(data) {
   const instancePath = "";
-  let vErrors = null;
-  let errors = 0;
+  const errors = 0;
   if (errors === 0) {
     if (data && typeof data == "object" && !Array.isArray(data)) {
       let missing0;
@@ -998,7 +960,6 @@ function validate13(data) {
           if (!(key0 === "label" || key0 === "address")) {
             validate13.errors = [{ instancePath, keyword: "additionalProperties", params: { additionalProperty: key0 } }];
             return false;
-            break;
           }
         }
         if (_errs1 === errors) {
@@ -1028,7 +989,6 @@ function validate13(data) {
                       if (!(key1 === "street" || key1 === "city")) {
                         validate13.errors = [{ instancePath: instancePath + "/address", keyword: "additionalProperties", params: { additionalProperty: key1 } }];
                         return false;
-                        break;
                       }
                     }
                     if (_errs6 === errors) {
@@ -1073,14 +1033,12 @@ function validate13(data) {
       return false;
     }
   }
-  validate13.errors = vErrors;
-  return errors === 0;
+  return true;
 }
 var schema_14 = validate14;
 function validate14(data) {
   const instancePath = "";
-  let vErrors = null;
-  let errors = 0;
+  const errors = 0;
   if (errors === 0) {
     if (data && typeof data == "object" && !Array.isArray(data)) {
       let missing0;
@@ -1093,7 +1051,6 @@ function validate14(data) {
           if (!(key0 === "label")) {
             validate14.errors = [{ instancePath, keyword: "additionalProperties", params: { additionalProperty: key0 } }];
             return false;
-            break;
           }
         }
         if (_errs1 === errors) {
@@ -1110,34 +1067,29 @@ function validate14(data) {
       return false;
     }
   }
-  validate14.errors = vErrors;
-  return errors === 0;
+  return true;
 }
 var schema_15 = validate15;
 function validate15(data) {
   const instancePath = "";
-  let vErrors = null;
-  let errors = 0;
+  const errors = 0;
   if (errors === 0) {
     if (data && typeof data == "object" && !Array.isArray(data)) {
       for (const key0 in data) {
         validate15.errors = [{ instancePath, keyword: "additionalProperties", params: { additionalProperty: key0 } }];
         return false;
-        break;
       }
     } else {
       validate15.errors = [{ instancePath, keyword: "type", params: { type: "object" } }];
       return false;
     }
   }
-  validate15.errors = vErrors;
-  return errors === 0;
+  return true;
 }
 var schema_16 = validate16;
 function validate16(data) {
   const instancePath = "";
-  let vErrors = null;
-  let errors = 0;
+  const errors = 0;
   if (errors === 0) {
     if (data && typeof data == "object" && !Array.isArray(data)) {
       let missing0;
@@ -1150,7 +1102,6 @@ function validate16(data) {
           if (!(key0 === "email")) {
             validate16.errors = [{ instancePath, keyword: "additionalProperties", params: { additionalProperty: key0 } }];
             return false;
-            break;
           }
         }
         if (_errs1 === errors) {
@@ -1176,14 +1127,12 @@ function validate16(data) {
       return false;
     }
   }
-  validate16.errors = vErrors;
-  return errors === 0;
+  return true;
 }
 var schema_17 = validate17;
 function validate17(data) {
   const instancePath = "";
-  let vErrors = null;
-  let errors = 0;
+  const errors = 0;
   if (errors === 0) {
     if (data && typeof data == "object" && !Array.isArray(data)) {
       let missing0;
@@ -1196,7 +1145,6 @@ function validate17(data) {
           if (!(key0 === "step" || key0 === "reason")) {
             validate17.errors = [{ instancePath, keyword: "additionalProperties", params: { additionalProperty: key0 } }];
             return false;
-            break;
           }
         }
         if (_errs1 === errors) {
@@ -1229,14 +1177,12 @@ function validate17(data) {
       return false;
     }
   }
-  validate17.errors = vErrors;
-  return errors === 0;
+  return true;
 }
 var schema_18 = validate18;
 function validate18(data) {
   const instancePath = "";
-  let vErrors = null;
-  let errors = 0;
+  const errors = 0;
   if (errors === 0) {
     if (data && typeof data == "object" && !Array.isArray(data)) {
       let missing0;
@@ -1249,7 +1195,6 @@ function validate18(data) {
           if (!(key0 === "amount")) {
             validate18.errors = [{ instancePath, keyword: "additionalProperties", params: { additionalProperty: key0 } }];
             return false;
-            break;
           }
         }
         if (_errs1 === errors) {
@@ -1280,8 +1225,7 @@ function validate18(data) {
       return false;
     }
   }
-  validate18.errors = vErrors;
-  return errors === 0;
+  return true;
 }
 
 // j17:validators.ts

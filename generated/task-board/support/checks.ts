@@ -53,7 +53,7 @@ export function asText(value: unknown, location: string, path: string): string {
   return fits ? String(value) : mismatch(value, "a string, number or boolean", location, path);
 }
 
-const MAX_TEXT_LENGTH = 4 * 1024 * 1024;
+const MAX_TEXT_LENGTH = 4_194_304;
 
 export function concat(parts: readonly string[], location: string): string {
   const length = parts.reduce((sum, part) => sum + part.length, 0);

@@ -11,6 +11,8 @@ export interface LiveOptions {
   signal?: AbortSignal | undefined;
   /** Called with the reason each time that the connection is lost or cannot be made, before the next try. */
   onRetry?: ((error: J17Error) => void) | undefined;
+  /** Called each time that a connection is made, the first one too. */
+  onConnect?: (() => void) | undefined;
 }
 
 /** In characters. A reader that has more than this unread gets nothing more until it has caught up. */
@@ -18,7 +20,7 @@ const MAX_UNREAD = 4_000_000;
 
 const sharedStreams = new WeakMap<Connection, { route: SharedRoute; streams: Stream[] }>();
 
-function streamFor(connection: Connection): Stream {
+export function streamFor(connection: Connection): Stream {
   const { route, streams } = sharedStreams.get(connection) ?? { route: new SharedRoute(), streams: [] };
   sharedStreams.set(connection, { route, streams });
   if (!connection.coalesces || route.isMissing) return new Stream(connection, route);
@@ -30,7 +32,7 @@ function streamFor(connection: Connection): Stream {
 export async function* follow<Message>(
   connection: Connection,
   call: Call,
-  { signal, onRetry }: LiveOptions,
+  { signal, onRetry, onConnect }: LiveOptions,
 ): AsyncGenerator<Message, void> {
   const unread: string[] = [];
   let size = 0;
@@ -47,25 +49,27 @@ export async function* follow<Message>(
   }
   function fail(error: unknown): void {
     failure = { error };
-    leave();
-    wake();
+    stop();
+  }
+  function failIfThrown(callback: () => void): void {
+    try {
+      callback();
+    } catch (thrown) {
+      fail(thrown);
+    }
   }
   const subscriber: Subscriber = {
     target: targetOf(call),
     isFull: false,
     onMessage(json) {
+      if (json === undefined) return;
       unread.push(json);
       size += json.length;
       subscriber.isFull = size > MAX_UNREAD;
       wake();
     },
-    onRetry(error) {
-      try {
-        onRetry?.(error);
-      } catch (thrown) {
-        fail(thrown);
-      }
-    },
+    onConnect: () => failIfThrown(() => onConnect?.()),
+    onRetry: (error) => failIfThrown(() => onRetry?.(error)),
     onFailure: fail,
     onUnshared: join,
   };

@@ -21,7 +21,9 @@ export interface Subscriber {
   lastId?: string;
   /** It has too much unread, and is left out of the connection until it has caught up. */
   isFull: boolean;
-  onMessage(json: string): void;
+  /** A message without data only moves `lastId`. */
+  onMessage(json: string | undefined): void;
+  onConnect(): void;
   /** The connection is lost, and another will be tried. */
   onRetry(error: J17Error): void;
   /** Waiting cannot mend this. */
@@ -107,6 +109,7 @@ export class Stream {
       this.#route.noteSuccess(isShared);
       this.#isConnected = true;
       if (this.#isStale) this.#cutSoon();
+      for (const member of members) if (this.subscribers.has(member)) member.onConnect();
       const listening: (Subscriber | undefined)[] = [...members];
       await readParts(response, "\n\n", (message) => {
         deadline.restart();
@@ -159,7 +162,7 @@ export class Stream {
     if (id !== undefined) {
       this.#failures = 0;
       member.lastId = id;
-      if (data !== undefined) member.onMessage(data);
+      member.onMessage(data);
       return;
     }
     const error = errorFromResponse(Number(status), parseOrNothing(data));
