@@ -8,6 +8,7 @@ import type { Access, Auth } from "./ir/access.js";
 import type { Custom } from "./ir/custom.js";
 import type { EventGeo } from "./ir/geo.js";
 import type { Projection } from "./ir/projections.js";
+import type { Query } from "./ir/queries.js";
 import type { Implication, Listener, Reaction, Reference, Saga } from "./ir/reactions.js";
 
 export type Scalar = string | number | boolean | null;
@@ -49,6 +50,7 @@ export interface Aggregate {
   readonly erasedWith: readonly Role[];
   readonly events: readonly EventType[];
   readonly unique: readonly Unique[];
+  readonly queries: readonly Query[];
   /** False if part of the aggregate type has errors. Types inferred from the rest would then mislead. */
   readonly complete: boolean;
   readonly span: Span;

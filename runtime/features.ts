@@ -10,6 +10,7 @@ import { geo } from "./features/geo/feature.js";
 import { listeners } from "./features/listeners/feature.js";
 import { monitoring } from "./features/monitoring/feature.js";
 import { projections } from "./features/projections/feature.js";
+import { queries } from "./features/queries/feature.js";
 import { sagas } from "./features/sagas/feature.js";
 import { schedules } from "./features/schedules/feature.js";
 import { transfer } from "./features/transfer/feature.js";
@@ -31,6 +32,7 @@ export const FEATURES = [
   listeners,
   monitoring,
   projections,
+  queries,
   sagas,
   schedules,
   transfer,

@@ -7,6 +7,7 @@ import type { GeoTypes } from "../ir/geo.js";
 import { leavesOf } from "../ir/reactions.js";
 import type { Aggregate, EventType, Guard } from "../ir.js";
 import type { Member, Node } from "../parse/document.js";
+import { lowerQueries } from "../queries/check.js";
 import { lowerImplications } from "../reactions/check-implications.js";
 import { anyObject, type SchemaLibrary } from "../schema/library.js";
 import { handledEvents } from "../versions.js";
@@ -29,7 +30,16 @@ export function lowerAggregate(
   const span = member.keySpan;
   checkName({ text: name, span }, "an aggregate type", reporter);
   const errorsBefore = reporter.errors;
-  const keys = ["events", "description", "id_pattern", "onTombstone", "state_schema", "unique", "access"] as const;
+  const keys = [
+    "events",
+    "description",
+    "id_pattern",
+    "onTombstone",
+    "state_schema",
+    "unique",
+    "access",
+    "queries",
+  ] as const;
   const members = Members.read(reporter, member.node, `the aggregate type ${quote(name)}`, keys);
   const declared = readObject(reporter, members?.require("events"), '"events"')?.members ?? [];
   const events = [...declared].flatMap(
@@ -50,6 +60,7 @@ export function lowerAggregate(
     erasedWith: cascadingRoles(members?.get("onTombstone"), reporter),
     events,
     unique: lowerUnique(members?.get("unique"), reporter),
+    queries: lowerQueries(members?.get("queries"), "the state", reporter),
     complete: reporter.errors === errorsBefore,
     span,
   };

@@ -39,6 +39,7 @@ const rules = {
   "a geo type": [...everyName, [/^(point|polygon)$/, "it is built in"]],
   "a saga's name": everyName,
   "a constraint's name": everyName,
+  "a query's name": [...inUrl, [/\//, 'it holds "/"']],
   "a listener's name": everyName,
   "a step's name": [...everyName, [/[.[\]?]/, "a path could not name it"]],
   // Two underscores part the instance, the environment and the name, so that no tenant can name another's variable.

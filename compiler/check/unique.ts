@@ -1,12 +1,13 @@
 import type { Reporter } from "../diagnostics/reporter.js";
 import { quote } from "../diagnostics/wording.js";
-import type { Target, Unique } from "../ir.js";
+import type { Unique } from "../ir.js";
 import { type Node, textOf } from "../parse/document.js";
+import { type FieldUse, lowerField } from "./field.js";
 import { checkName } from "./names.js";
-import { type Name, readNames, readObject } from "./reader.js";
+import { readNames, readObject } from "./reader.js";
 
 const MAX_FIELDS = 16;
-const MAX_KEYS = 32;
+const USE: FieldUse = { code: "invalid_unique", user: "a constraint", holder: "the state" };
 
 export function lowerUnique(node: Node | undefined, reporter: Reporter): Unique[] {
   if (node?.kind === "array") {
@@ -21,18 +22,9 @@ export function lowerUnique(node: Node | undefined, reporter: Reporter): Unique[
       reporter.report({ ...list.span, length: 1 }, "invalid_unique", message);
     }
     const names = readNames(reporter, list, `the fields of ${quote(name)}`).slice(0, MAX_FIELDS);
-    return { name, fields: names.flatMap((field, index) => lowerField(field, names.slice(0, index), reporter) ?? []) };
+    return {
+      name,
+      fields: names.flatMap((field, index) => lowerField(field, names.slice(0, index), USE, reporter) ?? []),
+    };
   });
-}
-
-function lowerField({ text, span }: Name, earlier: readonly Name[], reporter: Reporter): Target | undefined {
-  const refuse = (reason: string, hint?: string): undefined =>
-    reporter.report(span, "invalid_unique", `${quote(text)} ${reason}`, hint);
-  const keys = text.split(".");
-  const bare = text.replace(/^(?:@|\$\.state|\$\.data|\$)\./, "");
-  if (bare !== text) return refuse("is a path, where a field of the state is needed", `Write ${quote(bare)}.`);
-  if (/[[\]]/.test(text)) return refuse("holds an index, and a constraint cannot look into an array");
-  if (keys.includes("") || keys.length > MAX_KEYS) return refuse("is no field of the state");
-  if (earlier.some((other) => other.text === text)) return refuse("is listed twice", "Remove one of the two.");
-  return { keys, span };
 }

@@ -196,6 +196,10 @@ export const catalogue = {
     "A saga or a schedule waits for an event that `creates` or `internal` rules out.",
     "Wait for another event.",
   ),
+  invalid_query: error(
+    "A query has too many fields, or one that is malformed, is never written, or cannot be matched or sorted.",
+    'Name fields that hold text, numbers or booleans, like {"by": ["org"], "order_by": "updated_at"}.',
+  ),
   invalid_unique: error(
     "A `unique` constraint has no fields, or one that is malformed or that no handler writes.",
     'List fields of the state, like ["org", "profile.email"].',

@@ -25,6 +25,7 @@ export const severities = {
   creation_required: "warning",
   unique_added: "warning",
   access_changed: "warning",
+  query_changed: "warning",
   added: "compatible",
   removed: "compatible",
   loosened: "compatible",

@@ -10,6 +10,7 @@ import { bareSpec, memberOf, textsOf } from "./json.js";
 import { diffLifecycle } from "./lifecycle.js";
 import { diffRest, into, keysOf, type Pair } from "./pair.js";
 import { idsInProjections } from "./projections.js";
+import { diffProjections, diffQueries } from "./queries.js";
 import { idsInReactions } from "./reactions.js";
 import { retirementOfType } from "./remedies.js";
 import { SharedDefinitions } from "./schema-tree.js";
@@ -38,7 +39,8 @@ export function diffSpecs(oldSpec: unknown, newSpec: unknown): Change[] {
     ...diffActorIds(into(spec, "actor_id_pattern")),
     ...diffProjectionAccess(into(spec, "projections")),
     ...diffRest(into(spec, "modules"), "modules", []),
-    ...diffRest(spec, "the spec", [...compared, "tick", "$defs", "$schema"]),
+    ...diffProjections(spec),
+    ...diffRest(spec, "the spec", [...compared, "projections", "tick", "$defs", "$schema"]),
   ].sort((a, b) => ORDER.indexOf(a.severity) - ORDER.indexOf(b.severity));
 }
 
@@ -55,7 +57,8 @@ function diffAggregate(aggregate: Pair, name: string): Change[] {
     ...diffIdPattern(into(aggregate, "id_pattern"), name).map((found) => touching(found, streams)),
     ...diffEvents(into(aggregate, "events"), name),
     ...diffLifecycle(withPresentNames(aggregate), now, pointer, name),
-    ...diffRest(aggregate, name, ["events", "id_pattern", "description", "unique"]),
+    ...diffQueries(aggregate, name),
+    ...diffRest(aggregate, name, ["events", "id_pattern", "description", "unique", "queries"]),
   ];
 }
 

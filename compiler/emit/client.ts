@@ -1,10 +1,13 @@
 /** `client.ts`, `index.ts`, and the error codes that the client's support files are typed with. */
 
 import { errorCodes } from "../../runtime/contract/error-codes.js";
+import type { Program, TypedAggregate } from "../analyse.js";
 import { geoClientImports, geoClientParts } from "../geo/emit-client.js";
+import { ofObject } from "../infer/shape.js";
 import type { Aggregate, Spec } from "../ir.js";
 import { isPublic } from "../lifecycle.js";
 import { projectionClientParts } from "../projections/emit-client.js";
+import { queryClientExports, queryClientImports, queryClientParts } from "../queries/emit-client.js";
 import * as errors from "../support/errors.js";
 import { arrayCode, block, Code, docComment, js, lines, literal, objectCode, property, typeKey } from "./code.js";
 import type { Names } from "./names.js";
@@ -16,7 +19,7 @@ const writableEvents = ({ events }: Aggregate): Aggregate["events"] => events.fi
 const documented = (text: string | undefined, member: Code): Code =>
   text?.trim() ? lines([docComment(text), member]) : member;
 
-function aggregateStatements(aggregate: Aggregate, names: Names): Statement[] {
+function aggregateStatements({ aggregate, declared }: TypedAggregate, names: Names): Statement[] {
   const { stem, event: nameOf } = names.of(aggregate);
   const events = writableEvents(aggregate);
   const types = js`${stem}State, ${stem}Event, ${stem}NewEvent`;
@@ -31,10 +34,21 @@ function aggregateStatements(aggregate: Aggregate, names: Names): Statement[] {
   );
   const versions = events.flatMap(({ name, version }) => (version > 1 ? js`[${name}, ${version}]` : []));
   const geo = geoClientParts(aggregate, js`${stem}State`);
+  const queries = queryClientParts(
+    {
+      queries: aggregate.queries,
+      shape: ofObject(declared.state),
+      item: js`StateItem<${stem}State>`,
+      stem,
+      path: ["_queries", aggregate.name],
+    },
+    names,
+  );
   return [
+    ...queries.aliases,
     typeAlias(
       js`${stem}Client`,
-      js`AggregateClient<${types}, WriteOptions>${geo.type} & ${block([js`write: ${block(signatures)};`])}`,
+      js`AggregateClient<${types}, WriteOptions>${geo.type}${queries.type} & ${block([js`write: ${block(signatures)};`])}`,
     ),
     functionOf({
       name: js`create${stem}Client`,
@@ -44,7 +58,7 @@ function aggregateStatements(aggregate: Aggregate, names: Names): Statement[] {
         js`const validators = new Map${validators.length > 0 ? js`` : js`<string, never>`}(${arrayCode(validators)});`,
         ...(versions.length > 0 ? [js`const versions = new Map(${arrayCode(versions)});`] : []),
         js`const setup = { connection, actor, type: ${aggregate.name}, validators${versions.length > 0 ? js`, versions` : js``} };`,
-        js`return ${objectCode([js`...aggregateClient<${types}>(setup)`, ...geo.members, js`write: ${objectCode(writers)}`])};`,
+        js`return ${objectCode([js`...aggregateClient<${types}>(setup)`, ...geo.members, ...queries.members, js`write: ${objectCode(writers)}`])};`,
       ],
     }),
   ];
@@ -66,9 +80,10 @@ const OPTION_TYPES = [
 const exportsOf = (keyword: Code, names: readonly string[], from: string): string =>
   js`${keyword} ${objectCode(names.map((name) => new Code(name)))} from ${from};`.text;
 
-export function emitClient(spec: Spec, names: Names): string {
+export function emitClient(program: Program, names: Names): string {
+  const { spec } = program;
   const { aggregates } = spec;
-  const projections = projectionClientParts(spec, names);
+  const projections = projectionClientParts(program.projections, names);
   const events = aggregates.flatMap((aggregate) => writableEvents(aggregate).map(names.of(aggregate).event));
   const stemOf = (aggregate: Aggregate): Code => names.of(aggregate).stem;
   const when = (condition: boolean, ...used: string[]): string[] => (condition ? used : []);
@@ -96,6 +111,7 @@ export function emitClient(spec: Spec, names: Names): string {
     ...imports("./support/live.js", ["feed"], ["FeedEvent", "FeedOptions"]),
     ...projections.imports,
     ...imports("./support/token.js", when(hasTokens, "connectWithToken"), when(hasTokens, "TokenOption")),
+    ...queryClientImports(spec),
     ...imports(
       "./types.js",
       [],
@@ -117,6 +133,7 @@ export function emitClient(spec: Spec, names: Names): string {
     exportsOf(js`export type`, ["GuardCode"], "./support/codes.js"),
     exportsOf(js`export type`, ["ErrorCode"], "./support/errors.js"),
     exportsOf(js`export type`, ["FeedEvent", "FeedOptions", "LiveOptions"], "./support/live.js"),
+    ...queryClientExports(spec),
     exportsOf(js`export`, ERROR_CLASSES, "./support/errors.js"),
     typeAlias(
       js`ClientOptions`,
@@ -149,7 +166,8 @@ export function emitClient(spec: Spec, names: Names): string {
         ])};`,
       ],
     }),
-    ...aggregates.flatMap((aggregate) => aggregateStatements(aggregate, names)),
+    ...program.aggregates.flatMap((aggregate) => aggregateStatements(aggregate, names)),
+    ...projections.aliases,
   ]);
 }
 

@@ -6,10 +6,12 @@ import { accessImports, accessMembers } from "../access/emit-module.js";
 import type { Program, TypedAggregate } from "../analyse.js";
 import { customMembers, wasmHandlerMembers } from "../custom/emit.js";
 import { geoImports, geoMembers, withLocationCheck } from "../geo/emit-module.js";
+import { ofObject } from "../infer/shape.js";
 import { inferState } from "../infer/state.js";
 import type { EventType, Pattern } from "../ir.js";
 import { usesLifecycle } from "../lifecycle.js";
 import { projectionMembers } from "../projections/emit-module.js";
+import { queryMembers } from "../queries/emit-module.js";
 import { cancellersCode, graphCode, impliesFunction, listenerCode, sagaFunction } from "../reactions/emit.js";
 import { type Plan, planPattern } from "../regex/plan.js";
 import { usesVersions, writableVersionsOf } from "../versions.js";
@@ -109,6 +111,7 @@ export function moduleSources(program: Program, names: Names): Map<string, strin
       js`evolve: evolve${input.names.stem}`,
       js`events: new Map(${arrayCode(events)})`,
       ...lifecycleOfAggregate(aggregate, input.names.stem, functions),
+      ...queryMembers(aggregate.queries, ofObject(declared.state), input.names.stem, functions),
       ...(upcasts.length > 0 ? [js`upcast: upcast${input.names.stem}`] : []),
       ...(renamed.length > 0 ? [js`renamed: new Map(${arrayCode(renamed)})`] : []),
       ...wasmHandlers,
@@ -124,7 +127,7 @@ export function moduleSources(program: Program, names: Names): Map<string, strin
     js`singletons: ${arrayCode(spec.singletons.map(literal))}`,
     js`actorIdPattern: ${idMatcher(spec.actorIdPattern)}`,
     js`aggregates: new Map(${arrayCode(aggregates.map(aggregateEntry))})`,
-    ...projectionMembers(parts),
+    ...projectionMembers(program.projections, parts),
     ...accessMembers(parts, (schema) => timeLimitOf({ schema })),
     ...customMembers(program),
     js`graph: ${graphCode(spec)}`,

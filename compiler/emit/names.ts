@@ -1,6 +1,7 @@
 /** Identifiers for the spec's names. */
 
 import type { Aggregate, EventType, Spec } from "../ir.js";
+import { hasQueries } from "../queries/fields.js";
 import * as checks from "../support/checks.js";
 import * as errors from "../support/errors.js";
 import * as functions from "../support/functions.js";
@@ -98,6 +99,9 @@ const RESERVED_TYPES = [
     HandlerError JsonObject Spine AsyncIterable AbortSignal ReadonlyMap`.split(/\s+/),
 ];
 
+/** Reserved only in a spec that has queries, so that the types of other specs keep their names. */
+const QUERY_TYPES = "AnyOf IndexedQuery QueryBounds QueryPage QueryPageOptions Record RowItem StateItem".split(" ");
+
 export interface AggregateNames {
   /** `Order`: the stem of `OrderState`, `OrderEvent`, `reduceOrder` and the rest. */
   readonly stem: Code;
@@ -117,7 +121,7 @@ export interface Names {
 }
 
 export function assignNames(spec: Spec): Names {
-  const namespace = new Namespace(RESERVED_TYPES);
+  const namespace = new Namespace([...RESERVED_TYPES, ...(hasQueries(spec) ? QUERY_TYPES : [])]);
   // Aggregates choose first, so that an event called "state" cannot take `OrderState`.
   const stems = new Map(
     spec.aggregates.map((aggregate) => {

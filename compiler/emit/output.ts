@@ -37,7 +37,7 @@ export async function emitOutput(program: Program, language: Language = "ts", re
       ["types.ts", await emitTypes(program, names)],
       ["reducers.ts", emitReducers(program, names)],
       ["validators.ts", emitTypedValidators(spec, names)],
-      ["client.ts", emitClient(spec, names)],
+      ["client.ts", emitClient(program, names)],
       ["live-stores.ts", emitStores(spec, names)],
       ...(react ? [["react.ts", REACT] as const] : []),
       ["webhooks.ts", emitWebhooks(spec, names)],

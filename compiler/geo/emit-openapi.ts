@@ -1,7 +1,6 @@
 /** `nearby` and `containing` in `openapi.json`. */
 import type { Names, Namespace } from "../emit/names.js";
-import { arrayOf, readFailures, success, text } from "../emit/openapi/common.js";
-import type { Route } from "../emit/openapi/paths.js";
+import { arrayOf, type Route, readFailures, success, text } from "../emit/openapi/common.js";
 import { objectSchema } from "../emit/openapi/schemas.js";
 import type { JsonSchema } from "../emit/shape-schema.js";
 import type { Aggregate } from "../ir.js";

@@ -1,5 +1,6 @@
 /** What a checked projection means. */
 import type { Binding, FieldMatch, Path, Span, Value } from "../ir.js";
+import type { Query } from "./queries.js";
 
 export interface Projection {
   readonly name: string;
@@ -12,6 +13,7 @@ export interface Projection {
   readonly root: Binding;
   readonly columns: readonly string[];
   readonly select: Template;
+  readonly queries: readonly Query[];
 }
 
 export interface Source {

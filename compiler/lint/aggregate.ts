@@ -4,6 +4,7 @@ import { isReachable } from "../infer/narrow.js";
 import { ofObject } from "../infer/shape.js";
 import { afterGuards, type Inference, inferState } from "../infer/state.js";
 import type { Aggregate, Spec } from "../ir.js";
+import { lintQueries } from "../queries/lint.js";
 import { handledEvents } from "../versions.js";
 import { lintOperations } from "./handler.js";
 import { lintPredicate } from "./predicate.js";
@@ -18,8 +19,12 @@ type Finding = Parameters<Reporter["report"]>;
 export function lintAggregate(spec: Spec, aggregate: Aggregate, types: Types, reporter: Reporter): void {
   const findings = withoutEchoes(findingsOf(aggregate, types), spec, aggregate);
   for (const finding of findings) reporter.report(...finding);
-  // A handler that always fails writes nothing, so its fields would look misspelt in a constraint.
-  if (!findings.some(isError)) lintUnique(aggregate, types, reporter);
+  // A handler that always fails writes nothing, so its fields would look misspelt in a constraint or a query.
+  if (!findings.some(isError)) {
+    lintUnique(aggregate, types, reporter);
+    const shapes = { declared: ofObject(types.declared.state), valid: ofObject(types.valid.state), isRow: false };
+    lintQueries(aggregate.queries, shapes, reporter);
+  }
   lintUpcasts(aggregate, types, reporter);
   lintSimilarTargets(aggregate, ofObject(types.declared.state), reporter);
 }

@@ -7,6 +7,7 @@ import { didYouMean, either, quote } from "../diagnostics/wording.js";
 import type { Projection, Source, Template } from "../ir/projections.js";
 import type { Path } from "../ir.js";
 import { type Member, type Node, type ObjectNode, textOf } from "../parse/document.js";
+import { lowerQueries } from "../queries/check.js";
 import { pathsIn } from "../traverse.js";
 import {
   inLoadingOrder,
@@ -44,7 +45,7 @@ function lowerProjection(
 ): Projection | undefined {
   const errorsBefore = reporter.errors;
   checkName({ text: name, span: member.keySpan }, "a projection", reporter);
-  const keys = ["name", "description", "for_each", "sources", "include", "select", "access"] as const;
+  const keys = ["name", "description", "for_each", "sources", "include", "select", "access", "queries"] as const;
   const members = Members.read(reporter, member.node, `the projection ${quote(name)}`, keys);
   const listed = members?.require("sources");
   if (!members || !listed) return undefined;
@@ -102,6 +103,7 @@ function lowerProjection(
     root,
     columns: [...columns.members.keys()],
     select: template,
+    queries: lowerQueries(members.get("queries"), "the row", reporter),
   };
 }
 

@@ -8,8 +8,10 @@ import { emitValue, nullIfMissing } from "../emit/reducer/value.js";
 import type { FunctionParts } from "../emit/source-file.js";
 import { bind } from "../infer/resolve.js";
 import { anything, never, ofArray, type Shape, unknown } from "../infer/shape.js";
-import type { Projection, Source, Template, Transform } from "../ir/projections.js";
+import type { Source, Template, Transform } from "../ir/projections.js";
 import type { Path, Spec, Step, Value } from "../ir.js";
+import { queryMembers } from "../queries/emit-module.js";
+import type { TypedProjection } from "./lint.js";
 
 /** What the rest of the module shares with these functions. */
 export interface ModuleParts {
@@ -68,7 +70,10 @@ function idsCode([first, ...rest]: readonly [Path, ...Path[]], frame: Frame): Co
   }, readPath(first, frame).code);
 }
 
-function projectionEntry(projection: Projection, { spec, names, functions, plainKeys, versions }: ModuleParts): Code {
+function projectionEntry(
+  { projection, row }: TypedProjection,
+  { spec, names, functions, plainKeys, versions }: ModuleParts,
+): Code {
   const stem = names.claim(`${pascalCase(projection.name)}Projection`);
   const bodies: Code[] = [];
   function define(name: Code, root: Path["root"], hint: string, emit: (frame: Frame) => Code[]): Code {
@@ -119,7 +124,9 @@ function projectionEntry(projection: Projection, { spec, names, functions, plain
     .filter(({ name }) => types.has(name))
     .map(({ name, idPattern }) => [versions.get(name), idPattern]);
   const version = versionOf([lines([...members, ...bodies]).text, beneath, spec.singletons.toSorted()]);
-  return js`[${projection.name}, ${objectCode([js`version: ${version}`, ...members])}]`;
+  // Queries change no row, so they are no part of the version.
+  const queries = queryMembers(projection.queries, row, stem, functions);
+  return js`[${projection.name}, ${objectCode([js`version: ${version}`, ...members, ...queries])}]`;
 }
 
 const lookUp: FunctionParts = {
@@ -140,8 +147,7 @@ const assignFields: FunctionParts = {
 };
 
 /** The module's `projections`, if it has any. */
-export function projectionMembers(parts: ModuleParts): Code[] {
-  const { projections } = parts.spec;
+export function projectionMembers(projections: readonly TypedProjection[], parts: ModuleParts): Code[] {
   if (projections.length === 0) return [];
   parts.functions.push(lookUp, assignFields);
   return [js`projections: new Map(${arrayCode(projections.map((each) => projectionEntry(each, parts)))})`];

@@ -1,9 +1,9 @@
 /** The routes of projections in `openapi.json`. */
 import type { Names, Namespace } from "../emit/names.js";
-import { arrayOf, content, parameters, readFailures, success, text } from "../emit/openapi/common.js";
-import type { Route } from "../emit/openapi/paths.js";
+import { arrayOf, content, parameters, type Route, readFailures, success, text } from "../emit/openapi/common.js";
 import { objectSchema, type Schemas } from "../emit/openapi/schemas.js";
 import type { JsonSchema } from "../emit/shape-schema.js";
+import { queryRoutes } from "../queries/emit-openapi.js";
 import type { TypedProjection } from "./lint.js";
 
 const cell = { type: ["string", "number", "null"] };
@@ -12,6 +12,13 @@ const rawParameter = {
   name: "raw",
   in: "query",
   description: "Leave text as it is. By default, text that a spreadsheet would take for a formula gets a leading `'`.",
+  schema: { type: "boolean" },
+};
+
+const currentParameter = {
+  name: "current",
+  in: "query",
+  description: "Wait until the stored row shows every acknowledged write.",
   schema: { type: "boolean" },
 };
 
@@ -51,7 +58,7 @@ export function projectionRoutes(
     method,
     operation: { operationId: operationIds.claim(id), summary, tags: ["_projections"], ...rest },
   });
-  const routes = projections.flatMap(({ projection: { name, description }, row }) => {
+  const routes = projections.flatMap(({ projection: { name, description, queries }, row }) => {
     const stem = names.row(name).text;
     const found = { data: schemas.add(stem, schemas.ofShape(stem, row)), cached_at: { type: "integer" } };
     const csv = {
@@ -61,13 +68,18 @@ export function projectionRoutes(
     return [
       route("get", `${name}/{id}`, `get${stem}`, `Read a row of ${name}`, {
         ...(description && { description }),
-        parameters: parameters("id", "synchronous"),
+        parameters: [...parameters("id", "synchronous"), currentParameter],
         responses: { 200: success("The row, and the Unix second in which it was computed.", found), ...readFailures },
       }),
       route("get", `${name}/export.csv`, `export${stem}s`, `Export ${name}`, {
         parameters: [rawParameter],
         responses: { 200: csv, ...readFailures },
       }),
+      ...queryRoutes(
+        { queries, shape: row, item: found, stem, path: `/_projections/${name}/queries`, tag: "_projections" },
+        schemas,
+        operationIds,
+      ),
     ];
   });
   return routes.length === 0 ? [] : [...routes, route("post", "query", "queryProjections", "Query with SQL", querying)];

@@ -9,6 +9,7 @@ import { lintName, lintPath } from "../lint/path.js";
 import { lintText } from "../lint/path-as-text.js";
 import { type Site, withFacts } from "../lint/site.js";
 import { lintValue, warnUnless } from "../lint/value.js";
+import { lintQueries } from "../queries/lint.js";
 import { factsOf, rowShape, type StateOf, withElement, withResult } from "./infer.js";
 
 export interface TypedProjection {
@@ -39,7 +40,10 @@ export function typeProjection(
   };
   for (const source of projection.sources) lintSource(source, ofObject(declared(source.type)), site);
   lintTemplate(projection.select, site);
-  return { projection, row: rowShape(projection, declared) };
+  const row = rowShape(projection, declared);
+  if (projection.queries.length > 0)
+    lintQueries(projection.queries, { declared: row, valid: rowShape(projection, valid), isRow: true }, reporter);
+  return { projection, row };
 }
 
 function startingAt({ root }: Path, shape: Shape, site: Site): Site {

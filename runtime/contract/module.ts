@@ -224,6 +224,21 @@ export interface CompiledSource {
   owners?(state: State): unknown;
 }
 
+export interface QueryField {
+  /** As the spec writes it, like `address.city`. */
+  readonly name: string;
+  /** The kinds of value that a caller may give for it, besides null. */
+  readonly kinds: readonly ("string" | "number" | "boolean")[];
+}
+
+/** An indexed list of an aggregate type's states, or of a projection's rows. */
+export interface CompiledQuery {
+  readonly by: readonly QueryField[];
+  readonly orderBy?: QueryField;
+  /** The value of each `by` field in a state or a row, and then that of `orderBy`. They are unchecked. */
+  values(item: State): readonly unknown[];
+}
+
 /** None of its functions changes its arguments. */
 export interface CompiledProjection {
   /** Changes whenever the same events could give another row. */
@@ -231,6 +246,7 @@ export interface CompiledProjection {
   readonly forEach: string;
   readonly columns: readonly string[];
   readonly sources: readonly CompiledSource[];
+  readonly queries?: ReadonlyMap<string, CompiledQuery>;
   select(sources: State): State;
 }
 
@@ -247,6 +263,7 @@ export interface CompiledAggregate {
   readonly absentWhenErased?: true;
   /** By the constraint's name. */
   readonly unique?: ReadonlyMap<string, CompiledUnique>;
+  readonly queries?: ReadonlyMap<string, CompiledQuery>;
   readonly geo?: CompiledGeo;
   /** The events that may be written: all but the reserved ones. */
   readonly events: ReadonlyMap<string, CompiledEvent>;

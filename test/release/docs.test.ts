@@ -56,6 +56,7 @@ function specsOfSnippets() {
   return {
     post: jsonWith("README.md", "parcel"),
     todos: JSON.parse(read("cli/starter/spec.json")),
+    tickets: specOf({ ticket: { ...jsonWith("docs/queries.md", "inbox").aggregate_types.ticket, ...open } }),
     geo: specOf(geo.aggregate_types, geo),
     shop: {
       ...shopSpec,

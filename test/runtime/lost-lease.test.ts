@@ -4,7 +4,7 @@
  */
 import { describe, expect, onTestFinished, test, vi } from "vitest";
 import { Cursor, Overtaken } from "../../runtime/engine/feed/cursor.js";
-import { Journal, lastEntry } from "../../runtime/features/projections/journal.js";
+import { openJournal } from "../../runtime/features/projections/journal.js";
 import { ROWS } from "../../runtime/features/projections/records.js";
 import { thingSpec } from "../harness/compiled.js";
 import { hasRedis } from "../harness/redis.js";
@@ -134,7 +134,7 @@ test("a projection's journal refuses a writer that has missed an entry, also whi
   const { space } = environment;
   await Cursor.create(space, "writers", 0);
   async function journalWith(value) {
-    const journal = new Journal(environment, await Cursor.load(space, "writers"), await lastEntry(space));
+    const journal = await openJournal(environment, await Cursor.load(space, "writers"));
     journal.add({ collection: ROWS, key: "totals\to1", value });
     return journal;
   }

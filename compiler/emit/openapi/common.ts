@@ -4,6 +4,12 @@ import type { Json, Spec } from "../../ir.js";
 import type { JsonSchema } from "../shape-schema.js";
 import { objectSchema, schemaRef } from "./schemas.js";
 
+export interface Route {
+  readonly path: string;
+  readonly method: "get" | "post";
+  readonly operation: JsonSchema;
+}
+
 export const text = { type: "string" };
 const whole = { type: "integer", minimum: 0 };
 const seconds = { type: "integer", description: "In Unix seconds." };

@@ -4,6 +4,7 @@ import type { TypedAggregate } from "../../analyse.js";
 import { ofObject } from "../../infer/shape.js";
 import type { EventType, Json } from "../../ir.js";
 import { isPublic } from "../../lifecycle.js";
+import { queryRoutes } from "../../queries/emit-openapi.js";
 import { needsUpcast, versionsOf, writableVersionsOf } from "../../versions.js";
 import type { AggregateNames, Namespace } from "../names.js";
 import type { JsonSchema } from "../shape-schema.js";
@@ -12,6 +13,7 @@ import {
   content,
   oneOf,
   parameters,
+  type Route,
   readFailures,
   responseRef,
   success,
@@ -19,12 +21,6 @@ import {
   writeFailures,
 } from "./common.js";
 import { objectSchema, type Schemas, schemaRef } from "./schemas.js";
-
-export interface Route {
-  readonly path: string;
-  readonly method: "get" | "post";
-  readonly operation: JsonSchema;
-}
 
 /** The 422 codes of a write, beside those that every route has. `already_exists` is 409 on other routes. */
 const refusalCodes = ({ guards, creates }: EventType): string[] => [
@@ -127,5 +123,17 @@ export function routesOf(
           ...writing(bodyOf(event), "Written", refusalCodes(event)),
         }),
       ),
+    ...queryRoutes(
+      {
+        queries: aggregate.queries,
+        shape: ofObject(declared.state),
+        item: state,
+        stem,
+        path: `/_queries${base}`,
+        tag: aggregate.name,
+      },
+      schemas,
+      operationIds,
+    ),
   ];
 }

@@ -10,6 +10,8 @@ import { toJson } from "./payload.js";
 export interface RowOptions extends CallOptions {
   /** Compute the row now, so that it shows every write that has been acknowledged. */
   synchronous?: boolean | undefined;
+  /** Wait until the stored row shows every write that has been acknowledged. That is cheaper than computing it. */
+  current?: boolean | undefined;
 }
 
 export interface ProjectionClient<Row> {
@@ -42,14 +44,9 @@ export interface QueryClient {
 
 export function projectionClient<Row>(connection: Connection, name: string): ProjectionClient<Row> {
   return {
-    async get(id, { synchronous, signal } = {}) {
+    async get(id, { signal, ...query } = {}) {
       try {
-        const call: Call = {
-          kind: "read",
-          path: ["_projections", ...pathTo(name, id)],
-          query: { synchronous },
-          signal,
-        };
+        const call: Call = { kind: "read", path: ["_projections", ...pathTo(name, id)], query, signal };
         const { data, cached_at } = await connection.call<{ data: Row; cached_at: number }>(call);
         return { data, cached_at };
       } catch (error) {

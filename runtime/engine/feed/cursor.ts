@@ -31,6 +31,11 @@ export class Cursor {
     return value === undefined ? undefined : new Cursor(space, name, Number(value), timeline);
   }
 
+  /** The stored position, which is 0 if there is no such cursor. */
+  static async position(space: Space, name: string): Promise<number> {
+    return Number((await space.record(CURSORS, name)) ?? 0);
+  }
+
   /** Does nothing if the cursor exists. */
   static async create(space: Space, name: string, position: number): Promise<void> {
     await space.commit({

@@ -15,6 +15,10 @@ import { Wakeup } from "./wakeup.js";
 export interface Follower {
   /** Names its cursor, so it must never change. */
   readonly name: string;
+  /** In place of `PACE_MS`. */
+  readonly paceMs?: number;
+  /** Readers wait for it to pass their position. So on a shared store it saves its cursor after every pass. */
+  readonly isAwaited?: boolean;
   /**
    * Handles the next events, and saves their effects through the cursor. Events that it does not move the cursor past
    * are taken to have had no effect, and may be delivered again after a crash.
@@ -50,6 +54,10 @@ const LULL_MS = 20;
 const PACE_MS = 50;
 const BURST_PASSES = 20;
 
+/** How soon a reader that waits for a pass looks again without one: if this node runs the follower, and if another does. */
+const OWN_PASS_MS = 100;
+const REMOTE_PASS_MS = 5;
+
 const MAX_BACKOFF_MS = 30_000;
 /** While the store is down, retries are cheap, and work should resume soon after it is back. */
 const MAX_OUTAGE_BACKOFF_MS = 2000;
@@ -58,11 +66,15 @@ const MAX_OUTAGE_BACKOFF_MS = 2000;
 export class FollowerLoop {
   /** Why the last attempt on this node failed. It is cleared when a later attempt makes progress. */
   failure: string | undefined;
+  /** The position up to which this node has handled the feed. The stored cursor may be behind it. */
+  handled = 0;
   readonly #environment: Environment;
   readonly follower: Follower;
   readonly #log: Logger;
   readonly #lease: Lease | undefined;
   readonly #pause = new Wakeup();
+  readonly #pace = new Wakeup();
+  #nextPass: { readonly ended: Promise<void>; end(): void } | undefined;
   readonly #done: Promise<void>;
   #subscription: Subscription | undefined;
   #failures = 0;
@@ -81,9 +93,32 @@ export class FollowerLoop {
     this.#subscription?.wake();
   }
 
+  /** Makes the follower handle new events without keeping its pace, if this node runs it. */
+  hurry(): void {
+    this.#pace.wake();
+  }
+
+  /** Resolves when the follower may have made progress. All who wait share one promise. */
+  nextPass(): Promise<void> {
+    if (this.#nextPass) return this.#nextPass.ended;
+    const wakeup = new Wakeup();
+    const ended = wakeup.wait(this.#subscription ? OWN_PASS_MS : REMOTE_PASS_MS).then(() => {
+      if (this.#nextPass?.ended === ended) this.#nextPass = undefined;
+    });
+    this.#nextPass = { ended, end: () => wakeup.wake() };
+    return ended;
+  }
+
+  #endPass(handled: number): void {
+    this.handled = handled;
+    this.#nextPass?.end();
+    this.#nextPass = undefined;
+  }
+
   async stop(): Promise<void> {
     this.#isStopped = true;
     this.#pause.wake();
+    this.#pace.wake();
     this.#subscription?.wake();
     await this.#done;
     await this.follower.stop?.();
@@ -100,6 +135,7 @@ export class FollowerLoop {
         pauseMs = error instanceof Overtaken ? LULL_MS : this.#backOff(error);
       } finally {
         this.#subscription?.close();
+        this.#subscription = undefined;
       }
       if (!this.#isStopped) await this.#pause.wait(pauseMs);
     }
@@ -127,6 +163,7 @@ export class FollowerLoop {
     this.#subscription = subscription;
     const cursor = await Cursor.load(space, this.follower.name);
     if (!cursor) throw new Error("its cursor is gone");
+    const { paceMs = PACE_MS, isAwaited } = this.follower;
     let seen = cursor.saved;
     let savedAt = performance.now();
     let nextLookAt = 0;
@@ -137,16 +174,20 @@ export class FollowerLoop {
         await this.#environment.syncSpec();
         for (let start = 0; start < items.length; start += PAGE_SIZE) {
           if (start > 0 && !(await this.#isLeader())) return;
-          await this.follower.handle(items.slice(start, start + PAGE_SIZE), cursor);
+          const page = items.slice(start, start + PAGE_SIZE);
+          await this.follower.handle(page, cursor);
+          seen = page.at(-1)?.position ?? seen;
+          if (isAwaited && this.#lease && seen > cursor.saved) await cursor.save(seen);
+          this.#endPass(seen);
         }
       }
-      seen = items.at(-1)?.position ?? seen;
       subscription.pass(seen);
       const restMs = Math.min((await this.follower.work?.(cursor, seen)) ?? IDLE_MS, IDLE_MS);
       if (seen > cursor.saved && (items.length === 0 || performance.now() - savedAt > SAVE_EVERY_MS)) {
         await cursor.save(seen);
         savedAt = performance.now();
       }
+      this.#endPass(seen);
       this.#failures = 0;
       this.failure = undefined;
       if (restMs <= 0) nextLookAt = 0;
@@ -156,9 +197,9 @@ export class FollowerLoop {
       }
       const now = performance.now();
       if (items.length > 0 && items.length < PAGE_SIZE)
-        nextLookAt = Math.min(Math.max(nextLookAt, now - BURST_PASSES * PACE_MS), now) + PACE_MS;
+        nextLookAt = Math.min(Math.max(nextLookAt, now - BURST_PASSES * paceMs), now) + paceMs;
       const pacedMs = Math.max(0, Math.min(nextLookAt - now, restMs));
-      if (pacedMs > 0) await this.#pause.wait(pacedMs);
+      if (pacedMs > 0) await this.#pace.wait(pacedMs);
       await subscription.wait(Math.min(seen > cursor.saved ? LULL_MS : Infinity, restMs - pacedMs));
     }
   }

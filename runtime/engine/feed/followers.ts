@@ -19,6 +19,7 @@ export interface FollowerStatus {
 }
 
 const SETTLE_MS = 30_000;
+const STOPPED_PAUSE_MS = 100;
 
 /** The followers that this process runs, or is ready to take over. */
 export class Followers {
@@ -59,14 +60,33 @@ export class Followers {
     for (const loop of this.#loopsOf(environment)) if (name === undefined || loop.follower.name === name) loop.wake();
   }
 
+  /** The position up to which a follower has handled the feed, on whichever node runs it. */
+  async handled(environment: Environment, name: string): Promise<number> {
+    const own = environment.exclusive ? this.#loop(environment, name)?.handled : undefined;
+    return own || Cursor.position(environment.space, name);
+  }
+
+  hurry(environment: Environment, name: string): void {
+    this.#loop(environment, name)?.hurry();
+  }
+
+  /** Resolves when a follower may have made progress. */
+  nextPass(environment: Environment, name: string): Promise<void> {
+    return this.#loop(environment, name)?.nextPass() ?? setTimeout(STOPPED_PAUSE_MS);
+  }
+
   /** The earliest time at which something falls due. */
   async nextDue(environment: Environment): Promise<number> {
     const times = await Promise.all(this.#loopsOf(environment).map(({ follower }) => follower.nextDue?.()));
     return Math.min(...times.map((time) => time ?? Infinity));
   }
 
+  #loop(environment: Environment, name: string): FollowerLoop | undefined {
+    return this.#loops.get(environment)?.get(name);
+  }
+
   #runs(environment: Environment, name: string): boolean {
-    return this.#loops.get(environment)?.has(name) ?? false;
+    return this.#loop(environment, name) !== undefined;
   }
 
   #loopsOf(environment: Environment): FollowerLoop[] {
@@ -81,7 +101,7 @@ export class Followers {
       name,
       cursor: cursorAt(timeline, position),
       lag: end - position,
-      error: this.#loops.get(environment)?.get(name)?.failure,
+      error: this.#loop(environment, name)?.failure,
     }));
   }
 

@@ -1,6 +1,8 @@
 /** When a stream that many rows read changes, those rows are refreshed a page at a time, between other work. */
-import type { Space } from "../../store/store.js";
-import type { Journal } from "./journal.js";
+
+import type { Journal } from "../../engine/feed/journal.js";
+import { allRecords } from "../../store/records.js";
+import { type Space, splitStream } from "../../store/store.js";
 import { BACKLOG, PAGE_SIZE, pageUnder, READERS } from "./records.js";
 
 interface Pass {
@@ -10,6 +12,12 @@ interface Pass {
    * rows.
    */
   readonly again: boolean;
+  /**
+   * The positions of the first event that this pass is for, and of the first that only the next pass is for. A record from
+   * before these were stored lacks them, and then counts as being for every event.
+   */
+  readonly since?: number | undefined;
+  readonly againSince?: number | undefined;
 }
 
 /** If more rows than this read a stream, they go to the backlog and are not refreshed with the event. */
@@ -17,6 +25,15 @@ const MAX_AT_ONCE = 50;
 
 export const hasBacklog = async (space: Space): Promise<boolean> =>
   (await space.records(BACKLOG, { limit: 1 })).length > 0;
+
+/** Whether rows have yet to be refreshed for an event up to this position, on a stream of one of these types. */
+export async function hasBacklogFor(space: Space, types: readonly string[], position: number): Promise<boolean> {
+  for await (const { key, value } of allRecords(space, BACKLOG)) {
+    const { since = 0 }: Pass = JSON.parse(value);
+    if (since <= position && types.includes(splitStream(key)[0])) return true;
+  }
+  return false;
+}
 
 export class Backlog {
   readonly #space: Space;
@@ -31,11 +48,12 @@ export class Backlog {
   }
 
   /** The keys of the rows to refresh now that a stream has changed. If they are many, they are left for later. */
-  async readersOf(stream: string): Promise<string[]> {
+  async readersOf(stream: string, position = 0): Promise<string[]> {
     const readers = await pageUnder(this.#space, READERS, [stream], "", MAX_AT_ONCE + 1);
     if (readers.length <= MAX_AT_ONCE) return readers.map(({ key }) => key);
-    const { after = "" }: Partial<Pass> = JSON.parse((await this.#space.record(BACKLOG, stream)) ?? "{}");
-    this.#save(stream, { after, again: after !== "" });
+    const stored = await this.#space.record(BACKLOG, stream);
+    const pass: Pass = stored === undefined ? { after: "", again: false, since: position } : JSON.parse(stored);
+    this.#save(stream, pass.after === "" || pass.again ? pass : { ...pass, again: true, againSince: position });
     this.mayHaveWork = true;
     return [];
   }
@@ -46,10 +64,11 @@ export class Backlog {
     this.mayHaveWork = entry !== undefined || this.#lastStream !== undefined;
     this.#lastStream = entry?.key;
     if (!entry) return undefined;
-    const { after, again }: Pass = JSON.parse(entry.value);
-    const keys = (await pageUnder(this.#space, READERS, [entry.key], after)).map(({ key }) => key);
-    const rest = keys.length === PAGE_SIZE ? { after: keys.at(-1) ?? "", again } : undefined;
-    return { keys, done: () => this.#save(entry.key, rest ?? (again ? { after: "", again: false } : undefined)) };
+    const pass: Pass = JSON.parse(entry.value);
+    const keys = (await pageUnder(this.#space, READERS, [entry.key], pass.after)).map(({ key }) => key);
+    const rest = keys.length === PAGE_SIZE ? { ...pass, after: keys.at(-1) ?? "" } : undefined;
+    const next = pass.again ? { after: "", again: false, since: pass.againSince } : undefined;
+    return { keys, done: () => this.#save(entry.key, rest ?? next) };
   }
 
   #save(stream: string, pass: Pass | undefined): void {

@@ -1,9 +1,10 @@
 import { derived, impersonal } from "../../engine/collections.js";
 import { type DataHandler, dataRoute } from "../../http/data-route.js";
 import { type Feature, perRuntime } from "../../http/feature.js";
+import { queryRoutes } from "../../http/indexed/routes.js";
 import { projectionAdminRoutes } from "./admin-routes.js";
 import type { Handlers } from "./handlers.js";
-import { BACKLOG, FAILURES, FOLLOWER, JOURNAL, MEMBERS, projectionsOf, READERS, ROWS } from "./records.js";
+import { BACKLOG, buildsOf, FAILURES, FOLLOWER, JOURNAL, MEMBERS, projectionsOf, READERS, ROWS } from "./records.js";
 
 const loadedBy = perRuntime((): { handlers?: Handlers } => ({}));
 
@@ -26,12 +27,16 @@ export const projections = {
     dataRoute("POST", "/_projections/query", "read", lazily("query")),
     dataRoute("GET", "/_projections/:name/export.csv", "read", lazily("exportCsv")),
     dataRoute("GET", "/_projections/:name/:id", "read", lazily("readRow"), { isShareable: true, takesPublicKey: true }),
+    ...queryRoutes("/_projections/:name/queries/:query", async () => {
+      const { listingOf } = await import("./listing.js");
+      return (context, environment) => listingOf(environment, context.req.param("name") ?? "");
+    }),
   ],
   followers: [
     {
       name: FOLLOWER,
       isNeeded: (module) => projectionsOf(module).size > 0,
-      builds: projectionsOf,
+      builds: buildsOf,
       create: async (environment) => (await import("./follower.js")).projectionFollower(environment),
     },
   ],

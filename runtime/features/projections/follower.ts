@@ -9,13 +9,15 @@ import type { Environment } from "../../engine/environment.js";
 import { Builds } from "../../engine/feed/builds.js";
 import type { Cursor } from "../../engine/feed/cursor.js";
 import type { Follower } from "../../engine/feed/follower.js";
+import type { Journal } from "../../engine/feed/journal.js";
 import { rewrittenFor } from "../../engine/feed/rewritten.js";
+import { ownerOfBuild } from "../../engine/indexes/query.js";
 import { splitStream } from "../../store/store.js";
 import { Backlog, hasBacklog } from "./backlog.js";
-import { Journal, lastEntry } from "./journal.js";
-import { isIndexed, queriesOf } from "./members.js";
-import { stagesOf } from "./rebuild.js";
-import { FOLLOWER, keyOf, pagesUnder, projectionsOf, READERS } from "./records.js";
+import { openJournal } from "./journal.js";
+import { isIndexed, querySourcesOf } from "./members.js";
+import { stagesOf, stagesOfQuery } from "./rebuild.js";
+import { buildsOf, FOLLOWER, keyOf, pagesUnder, projectionsOf, READERS } from "./records.js";
 import { RowWriter } from "./row-writer.js";
 
 export function projectionFollower(environment: Environment): Follower {
@@ -26,7 +28,7 @@ export function projectionFollower(environment: Environment): Follower {
   async function refresherOf(cursor: Cursor): Promise<Refresher> {
     let refresher = refreshers.get(cursor);
     if (!refresher) {
-      const journal = new Journal(environment, cursor, await lastEntry(space));
+      const journal = await openJournal(environment, cursor);
       refresher = new Refresher(environment, journal, await Builds.load(space, FOLLOWER));
       await environment.syncSpec();
       refreshers.set(cursor, refresher);
@@ -35,14 +37,15 @@ export function projectionFollower(environment: Environment): Follower {
   }
   return {
     name: FOLLOWER,
+    isAwaited: true,
     handle: async (events, cursor) =>
       (await refresherOf(cursor)).handle(
         events.map(({ stream }) => stream),
-        events.at(-1)?.position,
+        { first: events[0]?.position ?? 0, last: events.at(-1)?.position ?? cursor.saved },
       ),
     work: async (cursor) => ((await (await refresherOf(cursor)).work()) ? 0 : Infinity),
     hasDueWork: async () =>
-      (await Builds.load(space, FOLLOWER)).due(projectionsOf(environment.module)).length > 0 || hasBacklog(space),
+      (await Builds.load(space, FOLLOWER)).due(buildsOf(environment.module)).length > 0 || hasBacklog(space),
   };
 }
 
@@ -59,7 +62,8 @@ class Refresher {
     this.#backlog = new Backlog(environment.space, journal);
   }
 
-  async handle(streams: readonly string[], position?: number): Promise<void> {
+  /** `events` gives the positions of the events that changed the streams. An erasure has none. */
+  async handle(streams: readonly string[], events?: { first: number; last: number }): Promise<void> {
     const { module, writer } = await this.#begin();
     const projections = [...projectionsOf(module)];
     const states = writer.states();
@@ -76,19 +80,19 @@ class Refresher {
         isRead ||= projection.sources.some((source) => source.type === type && source.ids && !source.isOwn);
         // An index that is still being cleared is built afterwards.
         if (builds.get(name)?.stage === 0) continue;
-        for (const source of queriesOf(projection).filter((each) => each.type === type)) {
+        for (const source of querySourcesOf(projection).filter((each) => each.type === type)) {
           hasLinks = true;
           for (const owner of await writer.link(name, projection, source, id, states)) stale.add(keyOf(name, owner));
         }
       }
-      if (isRead) for (const key of await backlog.readersOf(stream)) stale.add(key);
+      if (isRead) for (const key of await backlog.readersOf(stream, events?.first)) stale.add(key);
     }
 
     await Promise.all(Array.from(new Set(streams), touch));
     // Commit the index changes first, because computing a row reads its members from the store.
     if (hasLinks) await this.#journal.commit();
     await this.#refresh(stale, module, writer);
-    await this.#journal.commit(position);
+    await this.#journal.commit(events?.last);
   }
 
   /** Does one page of the backlog and one of a build, and says whether there may be more. */
@@ -101,14 +105,14 @@ class Refresher {
       page.done();
       await this.#journal.commit();
     }
-    const projections = projectionsOf(module);
-    const [name] = this.#builds.due(projections);
+    const [name] = this.#builds.due(buildsOf(module));
     if (name === undefined) return this.#backlog.mayHaveWork;
-    const stages = stagesOf(name, projections.get(name), {
-      space: this.#environment.space,
-      journal: this.#journal,
-      writer,
-    });
+    const { space } = this.#environment;
+    const owner = ownerOfBuild(name);
+    const stages =
+      owner === name
+        ? stagesOf(name, projectionsOf(module).get(name), { space, journal: this.#journal, writer })
+        : stagesOfQuery(owner, space, writer);
     this.#journal.add(await this.#builds.step(name, stages));
     await this.#journal.commit();
     return true;
@@ -138,7 +142,7 @@ class Refresher {
   /** Records the start of each build before any row is computed under its definition. */
   async #begin(): Promise<{ module: CompiledModule; writer: RowWriter }> {
     const { module } = this.#environment;
-    for (const change of this.#builds.restart(projectionsOf(module))) this.#journal.add(change);
+    for (const change of this.#builds.restart(buildsOf(module))) this.#journal.add(change);
     await this.#journal.commit();
     return { module, writer: new RowWriter(this.#environment, module, this.#journal) };
   }

@@ -2,7 +2,6 @@
 
 import type { Context } from "hono";
 import { andThen } from "../../base/awaitable.js";
-import { ApiError, quote } from "../../base/errors.js";
 import type { CompiledProjection } from "../../contract/module.js";
 import { sha256 } from "../../engine/chain.js";
 import type { Environment } from "../../engine/environment.js";
@@ -16,7 +15,8 @@ import { RateLimiter } from "../../http/rate-limit.js";
 import { type ResponseHeaders, reply, replyInChunks } from "../../http/reply.js";
 import type { Services } from "../../http/services.js";
 import { csvOf } from "./csv.js";
-import { cachedRow, freshRow, rowFor } from "./read-row.js";
+import { projectionOf } from "./listing.js";
+import { cachedRow, currentRow, freshRow, type RowReader, rowFor } from "./read-row.js";
 import { FOLLOWER, projectionsOf } from "./records.js";
 import { ReplicaPool } from "./sql/pool.js";
 import { readQuery } from "./sql/request.js";
@@ -31,12 +31,10 @@ const RATE_LIMITS = { export: 10, query: 60 };
 
 function projectionIn(context: Context, { module }: Environment): [string, CompiledProjection] {
   const name = context.req.param("name") ?? "";
-  const projection = projectionsOf(module).get(name);
-  if (!projection) throw new ApiError("not_found", `There is no projection ${quote(name)}`);
-  return [name, projection];
+  return [name, projectionOf(module, name)];
 }
 
-export function createHandlers({ store, limiter: usual }: Services): Handlers {
+export function createHandlers({ store, limiter: usual, followers }: Services): Handlers {
   const limiter = usual && new RateLimiter(RATE_LIMITS, store);
   const count = (
     scope: keyof typeof RATE_LIMITS,
@@ -45,16 +43,24 @@ export function createHandlers({ store, limiter: usual }: Services): Handlers {
   ): Promise<void> | undefined => limiter?.take(scope, sha256(bearerOf(context) ?? ""), Date.now(), headers);
   const replicas = new ReplicaPool();
 
+  function readerAskedFor(context: Context): RowReader | undefined {
+    if (!context.req.url.includes("?")) return undefined;
+    const isCurrent = queryFlag(context, "current");
+    if (queryFlag(context, "synchronous")) return freshRow;
+    return isCurrent ? (...asked) => currentRow(followers, ...asked) : undefined;
+  }
+
   return {
     close: (environment) => replicas.close(environment),
 
     readRow(context, environment, headers, _, { user }) {
       const [name, projection] = projectionIn(context, environment);
       const id = normaliseId(environment.module, projection.forEach, context.req.param("id") ?? "");
-      const isSynchronous = context.req.url.includes("?") && queryFlag(context, "synchronous");
+      // An end user never gets a row that lags, since that could still let in someone whose access has ended.
+      const read = readerAskedFor(context) ?? (user ? freshRow : cachedRow);
       const row = user
-        ? rowFor(user, environment, name, projection, id)
-        : (isSynchronous ? freshRow : cachedRow)(environment, name, projection, id);
+        ? rowFor(user, read, environment, name, projection, id)
+        : read(environment, name, projection, id);
       return andThen(row, ({ json, at }) => reply(`{"ok":true,"data":${json},"cached_at":${at}}`, headers));
     },
 

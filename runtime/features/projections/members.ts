@@ -3,18 +3,20 @@ import type { CompiledProjection, CompiledSource } from "../../contract/module.j
 import type { Environment } from "../../engine/environment.js";
 import { type Build, Builds } from "../../engine/feed/builds.js";
 import { Cursor } from "../../engine/feed/cursor.js";
+import { readBucket } from "../../engine/indexes/entries.js";
+import { compareKeys } from "../../engine/indexes/keys.js";
 import { idPages } from "../../store/records.js";
 import { type Space, splitStream } from "../../store/store.js";
 import { type Candidates, MAX_AGGREGATES, ownersOf } from "./compute.js";
-import { FOLLOWER, MEMBERS, PAGE_SIZE, pageUnder } from "./records.js";
+import { FOLLOWER, keyOf, MEMBERS, PAGE_SIZE } from "./records.js";
 import { isRowFailure, States } from "./states.js";
 
-export const queriesOf = (projection: CompiledProjection | undefined): CompiledSource[] =>
+export const querySourcesOf = (projection: CompiledProjection | undefined): CompiledSource[] =>
   projection?.sources.filter(({ owners }) => owners) ?? [];
 
-/** A build first clears the index, and then has one stage for each query. */
+/** A build first clears the index, and then has one stage for each `query` source. */
 export function isIndexed(projection: CompiledProjection, build: Build | undefined): boolean {
-  const { length } = queriesOf(projection);
+  const { length } = querySourcesOf(projection);
   return length === 0 || (build?.version === projection.version && (build.stage ?? Infinity) > length);
 }
 
@@ -33,8 +35,8 @@ export function ownersOfMember(
 
 export const indexedCandidates =
   (space: Space, name: string, id: string): Candidates =>
-  async (source) =>
-    (await pageUnder(space, MEMBERS, [name, source.name, id], "", MAX_AGGREGATES + 1)).map(({ key }) => key);
+  (source) =>
+    readBucket(space, MEMBERS, keyOf(name, source.name, id), { limit: MAX_AGGREGATES + 1 });
 
 async function* changedSince(space: Space, type: string, position: number): AsyncGenerator<string[], void> {
   const end = await space.position();
@@ -62,5 +64,5 @@ export const currentCandidates =
       for (const [index, member] of ids.entries()) if (owners[index]?.includes(id)) found.add(member);
       await new Promise(setImmediate);
     }
-    return [...found].sort((a, b) => Buffer.compare(Buffer.from(a), Buffer.from(b)));
+    return [...found].sort(compareKeys);
   };

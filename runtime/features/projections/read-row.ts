@@ -4,13 +4,19 @@ import type { CompiledProjection } from "../../contract/module.js";
 import { decideRow } from "../../engine/access/reads.js";
 import { allows, type EndUser } from "../../engine/access/rules.js";
 import { type Environment, nowIn } from "../../engine/environment.js";
+import { Builds, isComplete } from "../../engine/feed/builds.js";
+import type { Followers } from "../../engine/feed/followers.js";
+import { catchUp } from "../../engine/indexes/listing.js";
 import { computeRow } from "./compute.js";
+import { listingOf } from "./listing.js";
 import { currentCandidates } from "./members.js";
-import { keyOf, type Row } from "./records.js";
+import { FOLLOWER, keyOf, type Row } from "./records.js";
 import { RowCache } from "./row-cache.js";
 import { States } from "./states.js";
 
 type Answer = Pick<Row, "json" | "at">;
+
+export type RowReader = typeof cachedRow;
 
 export async function freshRow(
   environment: Environment,
@@ -40,14 +46,24 @@ export function cachedRow(
   );
 }
 
-/**
- * An end user always gets the current row, since one that lags could still let in someone whose access has ended. A row
- * that they may not read is answered as one that does not exist.
- */
-export async function rowFor(user: EndUser, ...asked: Parameters<typeof freshRow>): Promise<Answer> {
+/** A reader waits this long for the follower. After that it is quicker to compute the row. */
+const MAX_WAIT_MS = 250;
+
+/** Reads a row that shows every acknowledged write. It is the stored one, unless the follower is far behind. */
+export async function currentRow(followers: Followers, ...asked: Parameters<RowReader>): Promise<Answer> {
+  const [environment, name, projection] = asked;
+  const [build, isCurrent] = await Promise.all([
+    Builds.one(environment.space, FOLLOWER, name),
+    catchUp(listingOf(environment, name), followers, MAX_WAIT_MS),
+  ]);
+  return (isCurrent && isComplete(build, projection.version) ? cachedRow : freshRow)(...asked);
+}
+
+/** A row that an end user may not read is answered as one that does not exist. */
+export async function rowFor(user: EndUser, read: RowReader, ...asked: Parameters<RowReader>): Promise<Answer> {
   const [environment, name, , id] = asked;
   const hasRule = environment.module.access?.projections.get(name)?.read !== undefined;
-  const row = hasRule ? await freshRow(...asked) : undefined;
+  const row = hasRule ? await read(...asked) : undefined;
   if (allows(user, decideRow(environment, user, name, id, row && JSON.parse(row.json))) && row) return row;
   throw new ApiError("aggregate_not_found", "Aggregate not found");
 }

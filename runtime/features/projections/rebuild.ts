@@ -1,16 +1,16 @@
 /** The stages that build a projection from nothing, or from what an earlier definition left. */
 import type { CompiledProjection } from "../../contract/module.js";
 import type { Stage } from "../../engine/feed/builds.js";
+import type { Journal } from "../../engine/feed/journal.js";
 import type { Space } from "../../store/store.js";
-import type { Journal } from "./journal.js";
-import { queriesOf } from "./members.js";
+import { querySourcesOf } from "./members.js";
 import { decodeRow, keyOf, MEMBERS, PAGE_SIZE, pageUnder, ROWS } from "./records.js";
 import type { RowWriter } from "./row-writer.js";
 
 /** The names of the stages, as a build's progress shows them. */
 export const stageNames = (projection: CompiledProjection): string[] => [
   "preparing",
-  ...queriesOf(projection).map(() => "indexing"),
+  ...querySourcesOf(projection).map(() => "indexing"),
   "computing",
   "sweeping",
 ];
@@ -43,7 +43,7 @@ export function stagesOf(
       await visit(ids);
       return ids;
     };
-  const indexing = queriesOf(projection).map((source) =>
+  const indexing = querySourcesOf(projection).map((source) =>
     passOver(source.type, (ids) => {
       const states = writer.states(source.type);
       return Promise.all(ids.map((id) => writer.link(name, projection, source, id, states)));
@@ -55,4 +55,14 @@ export function stagesOf(
     passOver(projection.forEach, (ids) => writer.refresh(name, projection, ids, true)),
     sweep,
   ];
+}
+
+/** The build of a query is one pass over the stored rows, which also removes the entries of queries that are gone. */
+export function stagesOfQuery(name: string, space: Space, writer: RowWriter): Stage[] {
+  const indexRows: Stage = async (after) => {
+    const page = await pageUnder(space, ROWS, [name], after);
+    for (const { key, value } of page) writer.reindex(name, key, decodeRow(value));
+    return page.map(({ key }) => key);
+  };
+  return [indexRows];
 }

@@ -1,5 +1,7 @@
 /** What projections store. The parts of a key are joined by tabs, which no name or id holds. */
 import type { CompiledModule, CompiledProjection } from "../../contract/module.js";
+import type { Definitions } from "../../engine/feed/builds.js";
+import { type Queries, queriesOf } from "../../engine/indexes/query.js";
 import { withPrefix } from "../../store/records.js";
 import type { Space, StoredRecord } from "../../store/store.js";
 
@@ -9,6 +11,19 @@ const NONE: ReadonlyMap<string, CompiledProjection> = new Map();
 
 export const projectionsOf = (module: CompiledModule): ReadonlyMap<string, CompiledProjection> =>
   module.projections ?? NONE;
+
+export const queriesOfProjection = (module: CompiledModule, name: string): Queries =>
+  queriesOf(FOLLOWER, name, projectionsOf(module).get(name));
+
+/** What the follower builds: the rows of each projection, and the index of each of their queries. */
+export function buildsOf(module: CompiledModule): Definitions {
+  const projections = projectionsOf(module);
+  const queries = [...projections.keys()].flatMap((name) => [...queriesOfProjection(module, name).values()]);
+  return new Map<string, { version: string }>([
+    ...projections,
+    ...queries.map((query) => [query.build, query] as const),
+  ]);
+}
 
 /** By number: the keys of the rows that one of the follower's commits changed. */
 export const JOURNAL = "projection_journal";
@@ -62,13 +77,16 @@ export interface Row {
   readonly streams: string;
   /** Empty if it failed. */
   readonly json: string;
+  /** Its entries in the indexes of the projection's queries. */
+  readonly entries: readonly string[];
 }
 
-export const encodeRow = ({ version, at, streams, json }: Row): string => `${version}\n${at}\n${streams}\n${json}`;
+export const encodeRow = ({ version, at, streams, json, entries }: Row): string =>
+  [version, at, streams, json, ...entries].join("\n");
 
 export function decodeRow(text: string): Row {
-  const [version = "", at, streams = "", json = ""] = text.split("\n");
-  return { version, at: Number(at), streams, json };
+  const [version = "", at, streams = "", json = "", ...entries] = text.split("\n");
+  return { version, at: Number(at), streams, json, entries };
 }
 
 export async function loadRow(space: Space, key: string): Promise<Row | undefined> {

@@ -14,7 +14,8 @@ const caches = new WeakMap<StateCache, RowCache>();
 export class RowCache {
   readonly #rows = new LRUCache<string, Row>({
     maxSize: MAX_BYTES,
-    sizeCalculation: ({ json, streams }) => BYTES_PER_ROW + 2 * (json.length + streams.length),
+    sizeCalculation: ({ json, streams, entries }) =>
+      BYTES_PER_ROW + 2 * entries.reduce((sum, { length }) => sum + length, json.length + streams.length),
   });
   /** A load is kept only if its row did not begin to change in the meantime. */
   readonly #loading = new Map<string, Promise<Row | undefined>>();

@@ -1,9 +1,23 @@
 import type { CompiledModule, CompiledProjection, CompiledSource } from "../../contract/module.js";
 import { type Environment, nowIn } from "../../engine/environment.js";
+import type { Journal } from "../../engine/feed/journal.js";
+import { entryOf, replaceEntries } from "../../engine/indexes/entries.js";
+import { entriesOf, reindex } from "../../engine/indexes/query.js";
 import { computeRow } from "./compute.js";
-import type { Journal } from "./journal.js";
 import { indexedCandidates, ownersOfMember } from "./members.js";
-import { encodeRow, FAILURES, keyOf, loadRow, MEMBERS, PAGE_SIZE, READERS, ROWS, type Row } from "./records.js";
+import {
+  encodeRow,
+  FAILURES,
+  keyOf,
+  loadRow,
+  MEMBERS,
+  PAGE_SIZE,
+  projectionsOf,
+  queriesOfProjection,
+  READERS,
+  ROWS,
+  type Row,
+} from "./records.js";
 import { States } from "./states.js";
 
 /** Rows are committed ahead of the cursor past this many changes. Computing one twice does no harm. */
@@ -38,7 +52,7 @@ export class RowWriter {
   }
 
   /**
-   * Updates an aggregate's entries in a query's index. Returns the rows that it belongs to, and those that it has left.
+   * Updates an aggregate's entries in the index of a `query` source. Returns the rows that it belongs to, and those that it has left.
    */
   async link(
     name: string,
@@ -47,38 +61,39 @@ export class RowWriter {
     id: string,
     states: States,
   ): Promise<string[]> {
-    const keyFor = (owner: string): string => keyOf(name, source.name, owner, id);
+    const keyFor = (owner: string): string => entryOf(keyOf(name, source.name, owner), id);
     const before = await this.#environment.space.record(MEMBERS, keyFor(""));
     const owners = await ownersOfMember(states, projection, source, id);
     const after = owners ? keyOf(...owners) : before;
     if ((before ?? "") !== (after ?? "")) {
       this.#journal.add({ collection: MEMBERS, key: keyFor(""), value: after || null });
-      this.#reindex(MEMBERS, before, after, keyFor);
+      replaceEntries(this.#journal, MEMBERS, partsOf(before).map(keyFor), partsOf(after).map(keyFor));
     }
     return [...partsOf(before), ...partsOf(after)];
   }
 
-  replace(name: string, id: string, old: Row | undefined, next: Row | undefined): void {
+  /** Stores or deletes a row, with its entries in the indexes of the projection's queries and of what it reads. */
+  replace(name: string, id: string, old: Row | undefined, next: Omit<Row, "entries"> | undefined): void {
     const key = keyOf(name, id);
-    this.#journal.add({ collection: ROWS, key, value: next ? encodeRow(next) : null });
+    const entries = this.#entriesOf(name, id, next);
+    this.#journal.add({ collection: ROWS, key, value: next ? encodeRow({ ...next, entries }) : null });
+    reindex(this.#journal, { owner: name, id }, old?.entries ?? [], entries);
     if (old?.json === "" && next?.json !== "") this.#journal.add({ collection: FAILURES, key, value: null });
-    if (old?.streams !== next?.streams)
-      this.#reindex(READERS, old?.streams, next?.streams, (stream) => keyOf(stream, key));
+    if (old?.streams === next?.streams) return;
+    const readers = (streams: string | undefined): string[] => partsOf(streams).map((stream) => entryOf(stream, key));
+    replaceEntries(this.#journal, READERS, readers(old?.streams), readers(next?.streams));
   }
 
-  /** An index has one record for each part of a list. */
-  #reindex(
-    collection: string,
-    from: string | undefined,
-    to: string | undefined,
-    keyFor: (part: string) => string,
-  ): void {
-    const before = new Set(partsOf(from));
-    const after = new Set(partsOf(to));
-    for (const part of new Set([...before, ...after])) {
-      if (before.has(part) !== after.has(part))
-        this.#journal.add({ collection, key: keyFor(part), value: after.has(part) ? "1" : null });
-    }
+  /** Gives a stored row the entries that it has under the present queries. */
+  reindex(name: string, id: string, row: Row): void {
+    if (this.#entriesOf(name, id, row).join("\n") !== row.entries.join("\n")) this.replace(name, id, row, row);
+  }
+
+  /** A row that has failed, or is from an earlier definition, has none. */
+  #entriesOf(name: string, id: string, row: Omit<Row, "entries"> | undefined): string[] {
+    const queries = queriesOfProjection(this.#module, name);
+    if (queries.size === 0 || !row?.json || row.version !== projectionsOf(this.#module).get(name)?.version) return [];
+    return entriesOf(queries, id, JSON.parse(row.json));
   }
 
   async #refreshOne(name: string, projection: CompiledProjection, id: string, states: States): Promise<void> {

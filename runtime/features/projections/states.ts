@@ -4,14 +4,11 @@ import type { Environment } from "../../engine/environment.js";
 import { aggregateOf } from "../../engine/ids.js";
 import { exists } from "../../engine/lifecycle.js";
 import { read } from "../../engine/read.js";
-import { type Folded, replay, replayFrom } from "../../engine/replay.js";
-import { loadSnapshot, type Snapshot } from "../../engine/snapshots.js";
+import { readUncached } from "../../engine/read-uncached.js";
 
 /** Whether the error is caused by the data, so that a retry would not help. */
 export const isRowFailure = (error: unknown): error is ApiError =>
   error instanceof ApiError && (error.code === "replay_failed" || error.code === "projection_failed");
-
-const parsed = ({ json, head }: Snapshot): Folded => ({ state: JSON.parse(json), head });
 
 /** The states that one group of rows is computed from. Each is read once, and none is older than this object. */
 export class States {
@@ -39,23 +36,12 @@ export class States {
   }
 
   async #load(type: string, id: string): Promise<State | null> {
-    const { state } = await (type === this.#passingOver ? this.#fromStore(type, id) : this.#fromCache(type, id));
+    const state: State =
+      type === this.#passingOver
+        ? (await readUncached(this.#environment.space, `${type}:${id}`, aggregateOf(this.module, type))).state
+        : JSON.parse((await read(this.#environment, type, id)).json);
     if (!exists(state)) return null;
     if (!Object.hasOwn(state, "id")) state.id = id;
     return state;
-  }
-
-  async #fromCache(type: string, id: string): Promise<Folded> {
-    return parsed(await read(this.#environment, type, id));
-  }
-
-  async #fromStore(type: string, id: string): Promise<Folded> {
-    const { space } = this.#environment;
-    const aggregate = aggregateOf(this.module, type);
-    const stream = `${type}:${id}`;
-    const snapshot = aggregate.snapshots ? await loadSnapshot(space, stream, aggregate.version) : undefined;
-    return (
-      (snapshot && (await replayFrom(parsed(snapshot), space, stream, aggregate))) ?? replay(space, stream, aggregate)
-    );
   }
 }

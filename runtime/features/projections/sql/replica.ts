@@ -1,8 +1,19 @@
 import type { CompiledProjection } from "../../../contract/module.js";
 import type { Environment } from "../../../engine/environment.js";
+import { lastEntry } from "../../../engine/feed/journal.js";
 import { Timeline } from "../../../store/timeline.js";
-import { changedRows, lastEntry } from "../journal.js";
-import { decodeRow, keyOf, loadRow, PAGE_SIZE, pagesUnder, projectionsOf, ROWS, type Row } from "../records.js";
+import { changedRows } from "../journal.js";
+import {
+  decodeRow,
+  JOURNAL,
+  keyOf,
+  loadRow,
+  PAGE_SIZE,
+  pagesUnder,
+  projectionsOf,
+  ROWS,
+  type Row,
+} from "../records.js";
 import { Child } from "./child.js";
 import type { Query, RowChange } from "./protocol.js";
 
@@ -42,7 +53,7 @@ export class Replica {
 
   async #follow(): Promise<void> {
     const { space, module } = this.environment;
-    const [timeline, last] = await Promise.all([Timeline.of(space), lastEntry(space)]);
+    const [timeline, last] = await Promise.all([Timeline.of(space), lastEntry(space, JOURNAL)]);
     const canFollow = this.#tables.size > 0 && timeline.id === this.#timeline;
     this.#timeline = timeline.id;
     const changed = canFollow ? await changedRows(space, this.#entry, last) : undefined;
