@@ -1,9 +1,11 @@
 // Random handlers under creates, internal, unique, $after and erasure, against the interpreter and a plain model of the rules.
+
 import { beforeAll, describe, expect, test } from "vitest";
 import { sdkOf, specOf, typeErrors } from "../harness/compiled.js";
 import { interpret } from "../harness/interpreter.js";
 import { randomAggregate, randomData, randomSource } from "../harness/random-specs.js";
-import { build, FITS_PRELUDE, freeze, outcome, SEEDS, same, stateFits } from "../harness/reducer-comparison.js";
+import { build, FITS_PRELUDE, freeze, outcome, same, stateFits } from "../harness/reducer-comparison.js";
+import { seedsOr } from "../harness/seeds.js";
 import { ACTOR, startServer } from "../harness/server.js";
 
 const AGGREGATES = 40;
@@ -33,7 +35,7 @@ function randomLifecycle(random) {
   return { events, unique, ...(chance(0.5) && { onTombstone: { actor: "cascade" } }) };
 }
 
-describe.each(SEEDS.slice(0, process.env.J17_TEST_SEEDS ? undefined : 1))("random lifecycles, seed %i", (seed) => {
+describe.each(seedsOr([1]))("random lifecycles, seed %i", (seed) => {
   const random = randomSource(seed + 100);
   const types = Object.fromEntries(
     Array.from({ length: AGGREGATES }, (_, index) => [`t${index}`, randomLifecycle(random)]),

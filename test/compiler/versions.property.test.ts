@@ -1,9 +1,10 @@
 // Random specs go through chains of versions, with writes in between. States are compared with upcasting by hand.
+
 import { describe, expect, test } from "vitest";
 import { diffSpecs } from "../../compiler/diff/diff.js";
 import { closed, compiled, sdkOf, specOf, typeErrors } from "../harness/compiled.js";
 import { randomSource } from "../harness/random-specs.js";
-import { SEEDS } from "../harness/reducer-comparison.js";
+import { seedsOr } from "../harness/seeds.js";
 import { startServer } from "../harness/server.js";
 
 const TYPES = 12;
@@ -111,7 +112,7 @@ class Model {
   }
 }
 
-describe.each(SEEDS.slice(0, process.env.J17_TEST_SEEDS ? undefined : 1))("chains of versions, seed %i", (seed) => {
+describe.each(seedsOr([1]))("chains of versions, seed %i", (seed) => {
   test("the server and the SDK agree with upcasting by hand after every deploy", async () => {
     const random = randomSource(seed + 200);
     const types = Array.from({ length: TYPES }, (_, index) => ({

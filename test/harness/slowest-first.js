@@ -3,10 +3,8 @@ import { BaseSequencer } from "vitest/node";
 /** The files that take longest. One that started last would run alone, with the other workers idle. */
 const SLOWEST = [
   "runtime/reaction-faults",
-  "runtime/container-builds",
   "compiler/fuzz",
   "runtime/faults",
-  "runtime/containers",
   "console/console",
   "compiler/reducers.property",
   "runtime/backups",
