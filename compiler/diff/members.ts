@@ -20,6 +20,7 @@ function regExpOf(source: string): RegExp {
   try {
     return new RegExp(source, "u");
   } catch {
+    // Some patterns are valid only without the Unicode flag. One that is invalid either way throws here.
     return new RegExp(source);
   }
 }
@@ -30,6 +31,7 @@ function matches(source: string, name: string): boolean {
     const context = { pattern: regExpOf(source), name };
     return runInNewContext("pattern.test(name)", context, { timeout: PATTERN_TIME_LIMIT_MS });
   } catch {
+    // It is invalid or ran out of time. Either way, nothing is known of the names that it matches.
     throw new Incomparable(`the pattern ${source} cannot be run`);
   }
 }

@@ -134,6 +134,7 @@ function lintDigits(operator: string, digits: Value, site: Site): void {
   try {
     round(0, digits.value, "");
   } catch {
+    // It throws only for a bad number of digits, which the diagnostic says in the spec's terms.
     site.reporter.report(
       digits.span,
       "always_fails",

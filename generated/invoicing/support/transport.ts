@@ -96,6 +96,7 @@ function isReachable(url: string): boolean {
     );
     return /^https?:$/.test(protocol) && !username && !password && !/[?#]/.test(url);
   } catch {
+    // The constructor refuses a bad URL by throwing.
     return false;
   }
 }
@@ -112,6 +113,7 @@ export function parseOrNothing(text = ""): unknown {
   try {
     return JSON.parse(text);
   } catch {
+    // A proxy may answer with a page of its own. The caller then goes by the status.
     return undefined;
   }
 }
