@@ -89,7 +89,7 @@ export async function deploy(parts: DeployParts, request: DeployRequest): Promis
     const changes = (previousSource && compiler?.diff(JSON.parse(previousSource), JSON.parse(module.spec))) || [];
     const forced = force && environment !== "prod";
     const space = store.space(spaceName(next));
-    // A failover may lose a part of what this deploy builds, or its fence. The deploy then starts again.
+    // A failover may lose events that this deploy has read, a part of what it builds, or its fence. It then starts again.
     const [timeline, systemTimeline] = await Promise.all([Timeline.of(space), Timeline.of(store.space("system"))]);
     let linked: Linked = { text: carried?.module ?? request.module, blobChanges: [] };
     if (module.custom) {
@@ -112,7 +112,7 @@ export async function deploy(parts: DeployParts, request: DeployRequest): Promis
       deployed_by: by ?? "serve",
       forced,
     };
-    const indexes = new UniqueIndexes(check, previous?.unique_indexes ?? {}, next.version);
+    const indexes = await UniqueIndexes.plan(check, previous?.unique_indexes ?? {}, next.version);
     const advice = environment === "prod" ? "It cannot be forced in prod." : "Force the deploy to make it anyway.";
     // A forced folder, as `dev` loads on every save, need not be replayed at all.
     const reportsStates = isComparable && !(forced && by === undefined);
@@ -127,21 +127,29 @@ export async function deploy(parts: DeployParts, request: DeployRequest): Promis
     let isInUse = false;
     async function switchOver(fence: string | undefined): Promise<boolean> {
       await review.finish();
-      if (!(await space.commit({ appends: [], records: [...linked.blobChanges, timeline.unchanged] }))) return false;
+      const records = [...linked.blobChanges, timeline.unchanged, ...indexes.intact];
+      if (!(await space.commit({ appends: [], records }))) return false;
       const deployment = { ...next, unique_indexes: indexes.names, fence };
       isInUse = true;
       isInUse = await registry.deployments.replace(previous, deployment, spec, [systemTimeline.unchanged]);
       if (isInUse) await registry.sync().catch(failAfterStoring);
       return isInUse;
     }
+    const mustStartAgain = async (): Promise<boolean> =>
+      (await timeline.hasForked(space)) || !(await indexes.isIntact());
     try {
       await review.run();
       if (request.dryRun) {
         await review.finish();
+        if (await mustStartAgain()) continue;
         return { version: next.version, ...review.report };
       }
       const served = registry.environments.find((each) => each.space.name === space.name);
       if (!(await behindFence(space, store.exclusive, served, switchOver, () => isInUse))) continue;
+    } catch (error) {
+      // The check may have tripped over events that were lost meanwhile, or refused the spec because of them.
+      if (!isInUse && (await mustStartAgain())) continue;
+      throw error;
     } finally {
       if (!isInUse) await indexes.discard();
     }

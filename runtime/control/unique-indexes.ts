@@ -7,7 +7,7 @@ import { ApiError } from "../base/errors.js";
 import type { CompiledAggregate, State } from "../contract/module.js";
 import { aggregateOf } from "../engine/ids.js";
 import { replay } from "../engine/replay.js";
-import { CLAIMS, type Claims, claimsOf } from "../engine/unique.js";
+import { CLAIMS, type Claims, claimsOf, indexOfClaim, LAST_ERASURE, prefixOfIndex } from "../engine/unique.js";
 import { recordPages, withPrefix } from "../store/records.js";
 import { type RecordChange, type Space, splitStream } from "../store/store.js";
 import type { Timeline } from "../store/timeline.js";
@@ -29,6 +29,9 @@ interface Duplicate {
 const basisOf = (aggregate: CompiledAggregate | undefined): string =>
   JSON.stringify([aggregate?.version, Array.from(aggregate?.unique ?? [], ([name, { fields }]) => [name, fields])]);
 
+const lastErasureIn = async (space: Space): Promise<string | null> =>
+  (await space.record(LAST_ERASURE.collection, LAST_ERASURE.key)) ?? null;
+
 export class UniqueIndexes {
   /** For the new deployment. */
   readonly names: IndexNames;
@@ -39,9 +42,17 @@ export class UniqueIndexes {
    */
   readonly #contested = new Set<string>();
   #notKept = 0;
+  /** The value of `LAST_ERASURE` from before any state was read. */
+  readonly #lastErasure: string | null;
 
-  constructor(deploy: DeployCheck, inUse: IndexNames, version: number) {
+  /** Decides which of the indexes in use can stay, and names the new ones. */
+  static async plan(deploy: DeployCheck, inUse: IndexNames, version: number): Promise<UniqueIndexes> {
+    return new UniqueIndexes(deploy, inUse, version, await lastErasureIn(deploy.space));
+  }
+
+  private constructor(deploy: DeployCheck, inUse: IndexNames, version: number, lastErasure: string | null) {
     this.#deploy = deploy;
+    this.#lastErasure = lastErasure;
     const names = new Map(Object.entries(inUse).filter(([type]) => deploy.next.aggregates.get(type)?.unique?.size));
     for (const [type, next] of deploy.next.aggregates) {
       if (!next.unique?.size || (names.has(type) && basisOf(deploy.current?.aggregates.get(type)) === basisOf(next)))
@@ -49,6 +60,15 @@ export class UniqueIndexes {
       this.#building.set(type, `${version}-${randomBytes(4).toString("hex")}`);
     }
     this.names = Object.fromEntries([...names, ...this.#building]);
+  }
+
+  /** Fails a commit if an erasure has invalidated the new indexes. */
+  get intact(): RecordChange[] {
+    return this.#building.size > 0 ? [{ ...LAST_ERASURE, expect: this.#lastErasure }] : [];
+  }
+
+  async isIntact(): Promise<boolean> {
+    return this.#building.size === 0 || (await lastErasureIn(this.#deploy.space)) === this.#lastErasure;
   }
 
   isBuilding(type: string): boolean {
@@ -91,10 +111,10 @@ export class UniqueIndexes {
     for (let after: string | undefined; ; ) {
       const [first] = await space.records(CLAIMS, { after, limit: 1 });
       if (!first) return;
-      const name = first.key.slice(0, first.key.indexOf("/"));
+      const name = indexOfClaim(first.key);
       if (Number.parseInt(name, 10) <= version && !Object.values(this.names).includes(name))
         await deleteIndex(space, name, [timeline.unchanged]);
-      after = withPrefix(`${name}/`).before;
+      after = withPrefix(prefixOfIndex(name)).before;
     }
   }
 
@@ -115,10 +135,12 @@ export class UniqueIndexes {
     let duplicate: Duplicate | undefined;
     for (const [key, constraint] of claims) {
       let holder: string | null = null;
-      while (
-        !(await space.commit({ appends: [], records: [{ collection: CLAIMS, key, expect: holder, value: stream }] }))
-      ) {
-        holder = (await space.record(CLAIMS, key)) ?? null;
+      for (;;) {
+        const claim: RecordChange = { collection: CLAIMS, key, expect: holder, value: stream };
+        if (await space.commit({ appends: [], records: [claim, ...this.intact] })) break;
+        const [stored, isIntact] = await Promise.all([space.record(CLAIMS, key), this.isIntact()]);
+        if (!isIntact) throw new ApiError("conflict", "An erasure came in between. Try again.");
+        holder = stored ?? null;
         if (holder === null || holder === stream || !(await this.#storedClaims(holder)).has(key)) continue;
         duplicate = { constraint, keys: [holder, stream] };
         break;
@@ -129,7 +151,7 @@ export class UniqueIndexes {
 }
 
 async function deleteIndex(space: Space, name: string, conditions: readonly RecordChange[] = []): Promise<void> {
-  for await (const page of recordPages(space, CLAIMS, `${name}/`)) {
+  for await (const page of recordPages(space, CLAIMS, prefixOfIndex(name))) {
     const deletions = page.map(({ key }) => ({ collection: CLAIMS, key, value: null }));
     await space.commit({ appends: [], records: [...deletions, ...conditions] });
   }

@@ -8,9 +8,21 @@ import { isJsonObject } from "../base/json.js";
 import type { CompiledAggregate, State } from "../contract/module.js";
 import type { RecordChange, Space } from "../store/store.js";
 import { sha256 } from "./chain.js";
+import { FENCE } from "./fence.js";
 
 /** From `<index>/<hash of a constraint's name and values>` to the stream that holds them. */
 export const CLAIMS = "unique_claims";
+
+/** What the key of every claim in an index starts with. */
+export const prefixOfIndex = (index: string): string => `${index}/`;
+
+export const indexOfClaim = (key: string): string => key.slice(0, key.indexOf("/"));
+
+/**
+ * An erasure changes this record to invalidate every index that a deploy is still building. That deploy can then add no
+ * claim, and starts again.
+ */
+export const LAST_ERASURE = { collection: FENCE.collection, key: "claims_erased" } as const;
 
 /** From a claim's key to the name of its constraint. */
 export type Claims = ReadonlyMap<string, string>;
@@ -26,7 +38,7 @@ export function claimsOf({ unique }: CompiledAggregate, index: string, state: St
   for (const [name, constraint] of unique ?? []) {
     const values = constraint.values(state);
     if (values.some((value) => value === undefined || value === null)) continue;
-    claims.set(`${index}/${sha256(JSON.stringify([name, values], sortKeys)).slice(0, 32)}`, name);
+    claims.set(prefixOfIndex(index) + sha256(JSON.stringify([name, values], sortKeys)).slice(0, 32), name);
   }
   return claims;
 }

@@ -47,14 +47,22 @@ export const eventGone = (): ApiError =>
 
 /**
  * The feed's events after one position and up to another, a page at a time. It yields to the event loop between pages.
+ * After a failover the pages may come from two histories, so the caller must check its timeline: see `timeline.ts`.
  */
 export async function* feedPages(space: Space, after: number, end: number): AsyncGenerator<FeedEvent[], void> {
   for (let position = after; position < end; await setImmediate()) {
     const { items } = await space.feed(position, Math.min(1000, end - position));
+    if (items.length === 0 && (await wasCutShort(space, position)))
+      throw new ApiError("unavailable", "A failover or a reset shortened the feed while it was read. Try again.");
     position += items.length;
     if (items.at(-1)?.position !== position) throw eventGone();
     yield items;
   }
+}
+
+/** After an empty page: whether the feed ended there. If it is longer, it has either grown again or is damaged. */
+async function wasCutShort(space: Space, position: number): Promise<boolean> {
+  return (await space.position()) <= position || (await space.feed(position, 1)).items.length > 0;
 }
 
 export const cutInUse = (): ApiError =>

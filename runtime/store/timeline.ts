@@ -4,9 +4,11 @@
  * its forks in one record.
  *
  * A store that can lose commits must add a fork before it decides the first commit after a possible loss. Whoever
- * carries knowledge of the space from a read to a later commit puts `timeline.unchanged` in that commit.
+ * carries knowledge of the space from a read to a later commit puts `timeline.unchanged` in that commit. Whoever builds
+ * one answer from several reads uses `onOneTimeline`.
  */
 import { randomInt } from "node:crypto";
+import { ApiError } from "../base/errors.js";
 import type { RecordChange, Space } from "./store.js";
 
 /** Its value is `<position>.<tag>` for each fork, oldest first, with spaces in between. It is absent until the first. */
@@ -41,6 +43,23 @@ export class Timeline {
     return new Timeline(await space.record(FORKS.collection, FORKS.key));
   }
 
+  /**
+   * Like `of`, but it also finds a failover that no commit has followed yet. A fork is only recorded with a commit, so
+   * this makes an empty one.
+   */
+  static async latest(space: Space): Promise<Timeline> {
+    await space.commit({ appends: [], records: [] }).catch((error) => {
+      // Reads must go on while the store refuses writes. The recorded forks are then all that can be known.
+      if (!(error instanceof ApiError)) throw error;
+    });
+    return Timeline.of(space);
+  }
+
+  /** Whether commits may have been lost since this timeline was read. It costs a commit, unlike `isCurrent`. */
+  async hasForked(space: Space): Promise<boolean> {
+    return (await Timeline.latest(space)).id !== this.id;
+  }
+
   async isCurrent(space: Pick<Space, "record">): Promise<boolean> {
     return (await Timeline.of(space)).id === this.id;
   }
@@ -53,5 +72,31 @@ export class Timeline {
   /** The change that adds a fork after a position. */
   forkAt(position: number): RecordChange {
     return { ...this.unchanged, value: `${this.id} ${position}.${newForkTag()}`.trimStart() };
+  }
+}
+
+/**
+ * Runs work that reads a space in several steps, and runs it again if the space forks meanwhile. Otherwise its result
+ * could mix two histories, and the events that a failover took away would look like damage.
+ *
+ * A failover that no commit has followed can only make events go missing. That is looked for if the work throws, or if
+ * `looksDamaged` says so of its result.
+ */
+export async function onOneTimeline<Result>(
+  space: Space,
+  work: (timeline: Timeline) => Promise<Result>,
+  looksDamaged?: (result: Result) => boolean,
+): Promise<Result> {
+  for (;;) {
+    const timeline = await Timeline.of(space);
+    let result: Result;
+    try {
+      result = await work(timeline);
+    } catch (error) {
+      if (await timeline.hasForked(space)) continue;
+      throw error;
+    }
+    const hasForked = looksDamaged?.(result) ? await timeline.hasForked(space) : !(await timeline.isCurrent(space));
+    if (!hasForked) return result;
   }
 }

@@ -1,3 +1,4 @@
+import { randomUUID } from "node:crypto";
 import { once } from "node:events";
 import { createServer } from "node:http";
 import { json } from "node:stream/consumers";
@@ -5,6 +6,7 @@ import { describe, expect, onTestFinished, test } from "vitest";
 import { ApiError } from "../../runtime/base/errors.js";
 import { Cursor, Overtaken } from "../../runtime/engine/feed/cursor.js";
 import { planAnchor } from "../../runtime/features/audit/anchors.js";
+import { feedPages } from "../../runtime/store/records.js";
 import { everythingSpec, startWithBackups, succeeded } from "../harness/backups.js";
 import { compiled, sdkOf, specOf, thingSpec } from "../harness/compiled.js";
 import { eventually, hasRedis, startProxy, startRedis, startReplica } from "../harness/redis.js";
@@ -219,6 +221,102 @@ describe.runIf(hasRedis)("after a failover that loses writes", () => {
     await server.erase("thing:global");
     expect((await server.get("/_feed")).body.events.map(({ type }) => type)).toEqual(Array(2).fill("_was_tombstoned"));
     expect(server.logged.map(({ message }) => message).join()).toContain("the erasure starts over");
+  });
+});
+
+describe.runIf(hasRedis)("a failover in the middle of", () => {
+  const countingBy = (by) => thingSpec({ counted: [{ increment: { target: "n", by } }] });
+
+  /** Two events survive, and three are lost just before the next call of one of the space's methods. */
+  async function start() {
+    const pair = await startPair();
+    const server = await startWithBackups({ redis: pair.proxy.url }, counter);
+    const { space } = server.environment();
+    await count(server, 2);
+    await pair.detach();
+    await count(server, 3);
+    async function failOver() {
+      pair.failOver();
+      await eventually(async () => expect(await space.position()).toBe(2));
+    }
+    function before(method, act, applies = () => true) {
+      const original = space[method];
+      space[method] = async (...input) => {
+        if (!applies(...input)) return original(...input);
+        space[method] = original;
+        await act();
+        return original(...input);
+      };
+    }
+    return { server, space, failOver, before };
+  }
+
+  test.each(["", "&dry_run=true"])("a deploy%s makes it check the events that survive", async (query) => {
+    const { server, failOver, before } = await start();
+    const admin = await server.signIn();
+    // A write during the replay makes the deploy read the feed, and by then the feed is shorter.
+    before("read", async () => {
+      await count(server, 1);
+      before("feed", failOver, (after, limit) => after === 5 && limit === 1);
+    });
+    const path = `/api/instances/default/spec?environment=test${query}`;
+    expect((await admin.call("POST", path, { spec: countingBy(10) })).body).toMatchObject({
+      ok: true,
+      states: [{ examples: [{ before: { n: 2 }, after: { n: 20 } }] }],
+    });
+  });
+
+  test("a backup makes it start again", async () => {
+    const { server, failOver, before } = await start();
+    before("feed", failOver, (after) => after === 0);
+    expect((await server.operate("POST", "/backups", {})).body).toMatchObject({ ok: true, events: 2 });
+  });
+
+  test("making an anchor gives one of the events that survive", async () => {
+    const { server, failOver, before } = await start();
+    before("feed", failOver, (after) => after === 0);
+    expect((await server.operate("POST", "/root-anchors", {})).body).toMatchObject({ ok: true, position: 2 });
+  });
+
+  test.each(["feed", "position"])("verifying a lost anchor is not reported as damage, at its %s", async (method) => {
+    const { server, failOver, before } = await start();
+    const { id } = await server.ok("POST", "/root-anchors", {});
+    const arm = () => before(method, failOver);
+    before("record", arm, (collection) => collection === "root_anchors");
+    expect((await server.operate("GET", `/root-anchors/${id}/verify`)).body.code).toBe("not_found");
+  });
+
+  test.each([
+    ["merkle-root", { length: 2 }],
+    ["merkle-proof/1", { length: 2 }],
+    ["verify-chain", { valid: true, events: 2 }],
+  ])("%s gives the answer for the events that survive", async (path, expected) => {
+    const { server, failOver, before } = await start();
+    before("read", failOver);
+    expect((await server.get(`/thing/global/audit/${path}`)).body).toMatchObject(expected);
+  });
+
+  test("a checkpoint makes it save its snapshots again", async () => {
+    const { server, failOver, before } = await start();
+    before("commit", failOver, ({ records }) => records[0]?.value?.includes('"complete"'));
+    const { id } = await server.ok("POST", "/checkpoints", {});
+    expect(await server.ok("POST", `/checkpoints/${id}/restore`, {})).toMatchObject({ restored: 1 });
+  });
+
+  test("an import stops it, where going on would leave a gap", async () => {
+    const { server, space, failOver, before } = await start();
+    const metadata = { actor: ACTOR, timestamp: 1 };
+    const events = Array.from({ length: 501 }, () => ({ key: `thing:${randomUUID()}`, type: "counted", metadata }));
+    before("commit", failOver, ({ appends }) => appends[0]?.stream === events[500].key);
+    const { body } = await server.operate("POST", "/inject", { events: events.map((each) => ({ ...each, data: {} })) });
+    expect(body).toMatchObject({ code: "unavailable", error: expect.stringContaining("failover") });
+    expect(await space.position()).toBe(2);
+  });
+
+  test("reading the feed is not reported as damage, even where no fork is known", async () => {
+    const { space, failOver } = await start();
+    await failOver();
+    await expect(feedPages(space, 2, 5).next()).rejects.toMatchObject({ code: "unavailable" });
   });
 });
 

@@ -1,8 +1,10 @@
+import { setTimeout } from "node:timers/promises";
 import { describe, expect, test } from "vitest";
 import { CLAIMS } from "../../runtime/engine/unique.js";
 import { eraseClaims } from "../../runtime/engine/unique-erasure.js";
 import { startWithBackups, succeeded } from "../harness/backups.js";
 import { compiled, specOf } from "../harness/compiled.js";
+import { eventually } from "../harness/redis.js";
 import { ACTOR, NOTHING, startServer } from "../harness/server.js";
 import { sharedStores, stores } from "../harness/stores.js";
 
@@ -86,6 +88,15 @@ test("$after has each event of a batch applied, and @ none", async () => {
   expect(issued).toEqual([{ after: 1 }, { before: 1, after: 2 }, { before: 1, after: 3 }]);
 });
 
+/** Makes deploys use the environment's own space object, so that a test can step into their commits. */
+function sharedSpaceOf(server) {
+  const { space } = server.environment();
+  const { store } = server.parts;
+  const open = store.space.bind(store);
+  store.space = (name) => (name === space.name ? space : open(name));
+  return space;
+}
+
 describe.each(stores)("on $name", ({ fresh }) => {
   test("a value has one holder, until a change frees it", async () => {
     const server = await startServer(files, await fresh());
@@ -137,16 +148,69 @@ describe.each(stores)("on $name", ({ fresh }) => {
     await check();
   });
 
-  test("an erasure leaves alone what a deploy's new index holds for an aggregate that was created again", async () => {
+  test.each([
+    ["before it claims a value", false],
+    ["after it has claimed a value", true],
+  ])("an erasure leaves no hash in the index of a deploy that it meets %s", async (_, hasClaimed) => {
     const server = await startWithBackups(await fresh(), files);
-    const environment = server.environment();
-    const { space } = environment;
+    const space = sharedSpaceOf(server);
+    const { commit } = space;
     await join(server, "m1", "a");
-    const records = ["m1", "m2"].map((id) => ({ collection: CLAIMS, key: `next/${id}`, value: `member:${id}` }));
-    await space.commit({ appends: [], records });
-    await eraseClaims({ space, environment, erased: new Set(["member:m1", "member:m2"]) });
-    expect((await space.records(CLAIMS, { limit: 9 })).map(({ value }) => value)).toEqual(["member:m1", "member:m1"]);
+    const hashes = async () => (await space.records(CLAIMS, { limit: 9 })).map(({ key }) => key.split("/")[1]);
+    const [erased] = await hashes();
+    let left;
+    space.commit = async (each) => {
+      if (each.records[0]?.collection !== CLAIMS) return commit(each);
+      space.commit = commit;
+      const isCommitted = hasClaimed && (await commit(each));
+      const execution = server.erase("member:m1");
+      await eventually(async () => expect(await join(server, "m1", "b")).toBe(201));
+      await execution;
+      const outcome = hasClaimed ? isCommitted : await commit(each);
+      left = await hashes();
+      return outcome;
+    };
+    const spec = specWith({ value: "$.data.email" });
+    expect(await outcomeOf(deploy(server, spec))).toBe(200);
+    expect(left).toHaveLength(1);
+    expect(left).not.toContain(erased);
+    expect([await join(server, "m2", "a"), await join(server, "m3", "b")]).toEqual([201, "422 not_unique"]);
   });
+
+  test.each(["builds its index", "switches to its index"])(
+    "an aggregate that was created again keeps its values if its old ones are erased while a deploy %s",
+    async (moment) => {
+      const server = await startWithBackups(await fresh(), files);
+      const environment = server.environment();
+      const space = sharedSpaceOf(server);
+      const { commit } = space;
+      const { deployments } = server.parts.registry;
+      await join(server, "m1", "a");
+      const erase = () => eraseClaims({ space, environment, erased: new Map([["member:m1", 0]]) });
+      let erasure;
+      if (moment === "builds its index") {
+        space.commit = async (each) => {
+          const isCommitted = await commit(each);
+          if (each.records[0]?.collection !== CLAIMS) return isCommitted;
+          space.commit = commit;
+          erasure = erase();
+          await erasure;
+          return isCommitted;
+        };
+      } else {
+        deployments.replace = async (...input) => {
+          delete deployments.replace;
+          erasure = erase();
+          // It has to wait for the deploy. One that did not would be done by then.
+          await Promise.race([erasure, setTimeout(100)]);
+          return deployments.replace(...input);
+        };
+      }
+      expect(await outcomeOf(deploy(server, specWith({ value: "$.data.email" })))).toBe(200);
+      await expect(erasure).resolves.toBeUndefined();
+      expect(await join(server, "m2", "a")).toBe("422 not_unique");
+    },
+  );
 
   test("a deploy that adds a rule checks the stored history, and shows what breaks it", async () => {
     const server = await startWithBackups(await fresh(), specWith({ creates: false, unique: false }));
@@ -186,7 +250,7 @@ describe.each(stores)("on $name", ({ fresh }) => {
     let late;
     deployments.replace = async (...change) => {
       late ??= join(writer, "m2", "a");
-      await Promise.race([late, new Promise((resolve) => setTimeout(resolve, 400))]);
+      await Promise.race([late, setTimeout(400)]);
       return replace(...change);
     };
     await succeeded(deploy(server, specWith()));

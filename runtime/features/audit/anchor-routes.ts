@@ -2,6 +2,7 @@ import { ApiError } from "../../base/errors.js";
 import { nowIn, siteOf } from "../../engine/environment.js";
 import { flag, integer, pageSize, text } from "../../http/admin/fields.js";
 import { type OperationRequest, operation } from "../../http/admin/routes.js";
+import { onOneTimeline } from "../../store/timeline.js";
 import { type Anchor, createAnchor, deleteAnchor, findAnchor, listAnchors } from "./anchors.js";
 import { type AnchorSettings, anchorIfDue, anchorSettings, logAnchor, saveAnchorSettings } from "./automatic.js";
 import type { Verdict } from "./history.js";
@@ -40,8 +41,13 @@ export const anchorRoutes = [
     path: "/root-anchors/:id/verify",
     async handle(request): Promise<Verdict & { anchor: Anchor }> {
       const { services, environment } = request;
-      const anchor = await anchorInPath(request);
-      return { anchor, ...(await verifyAnchor(environment.space, anchor, recordedIn(services.store, environment))) };
+      const { space } = environment;
+      // The anchor is looked up on each try, since a failover that loses its events loses it too.
+      async function verify(): Promise<Verdict & { anchor: Anchor }> {
+        const anchor = await anchorInPath(request);
+        return { anchor, ...(await verifyAnchor(space, anchor, recordedIn(services.store, environment))) };
+      }
+      return onOneTimeline(space, verify, ({ valid }) => !valid);
     },
   }),
   operation({

@@ -5,7 +5,7 @@ import { ApiError } from "../../base/errors.js";
 import { leafOf, linkOf } from "../../control/erasure/links.js";
 import { feedPages } from "../../store/records.js";
 import type { RecordChange, Space } from "../../store/store.js";
-import { Timeline } from "../../store/timeline.js";
+import { onOneTimeline, type Timeline } from "../../store/timeline.js";
 import type { Anchored } from "./history.js";
 import { MerkleTree } from "./merkle.js";
 
@@ -56,8 +56,16 @@ export async function findAnchor(space: Space, id: string): Promise<Anchor> {
 /**
  * A new anchor extends the latest one's tree. So if older events were tampered with, it does not vouch for the change.
  */
-export async function planAnchor(space: Space, now: number, reason: string): Promise<[Anchor, RecordChange[]]> {
-  const timeline = await Timeline.of(space);
+export function planAnchor(space: Space, now: number, reason: string): Promise<[Anchor, RecordChange[]]> {
+  return onOneTimeline(space, (timeline) => planOn(timeline, space, now, reason));
+}
+
+async function planOn(
+  timeline: Timeline,
+  space: Space,
+  now: number,
+  reason: string,
+): Promise<[Anchor, RecordChange[]]> {
   const [latest] = await newest(space, 1);
   const tree = new MerkleTree(latest?.position, latest?.peaks);
   for await (const page of feedPages(space, tree.size, await space.position()))

@@ -9,6 +9,7 @@ import { type DataRoute, dataRoute } from "../../http/data-route.js";
 import { readInteger } from "../../http/query.js";
 import { reply } from "../../http/reply.js";
 import type { Services } from "../../http/services.js";
+import { onOneTimeline } from "../../store/timeline.js";
 import { rootFromPath } from "./merkle.js";
 import { type Proof, proofOf, rootOf, treeSize } from "./proofs.js";
 import { recordedIn } from "./recorded.js";
@@ -71,8 +72,10 @@ export const aggregateRoutes = [
     async handle(request): Promise<{ key: string; length: number; root: string }> {
       const { space } = request.environment;
       const key = streamOf(request);
-      const length = await treeSize(space, key, request.input.length);
-      return { key, length, root: await rootOf(space, key, length) };
+      return onOneTimeline(space, async () => {
+        const length = await treeSize(space, key, request.input.length);
+        return { key, length, root: await rootOf(space, key, length) };
+      });
     },
   }),
   ...check({
@@ -84,7 +87,10 @@ export const aggregateRoutes = [
       const { space } = request.environment;
       const key = streamOf(request);
       const index = readInteger("index", request.context.req.param("index") ?? "", 0);
-      return { key, ...(await proofOf(space, key, await treeSize(space, key, request.input.length), index)) };
+      return onOneTimeline(space, async () => {
+        const length = await treeSize(space, key, request.input.length);
+        return { key, ...(await proofOf(space, key, length, index)) };
+      });
     },
   }),
   // It says whether a proof leads to its root. Whether to trust that root is for the caller to know.

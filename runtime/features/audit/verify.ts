@@ -24,8 +24,8 @@ export interface ChainVerdict {
 const MAX_ATTEMPTS = 5;
 
 /**
- * Repeats a failed check. An erasure between two pages looks like damage, but only real damage shows twice in the same
- * place.
+ * Repeats a failed check. An erasure or a failover between two pages looks like damage, but only real damage shows twice
+ * in the same place.
  */
 async function confirmed<Result extends { readonly valid: boolean }>(check: () => Promise<Result>): Promise<Result> {
   let result = await check();

@@ -9,6 +9,9 @@ import { damaged, type EventLine, type Line } from "./format.js";
 /** A commit has this many lines at most. Their size is bounded by the pages that they come in. */
 const BATCH_SIZE = 1000;
 
+const interrupted = (): ApiError =>
+  new ApiError("unavailable", "The store had a failover during the restore. Try again.");
+
 export class Filler {
   readonly #space: Space;
   /** Large enough for every stream of the commit in flight, whose heads cannot be read from the store yet. */
@@ -31,7 +34,8 @@ export class Filler {
       const appends = await this.#appendsOf(batch.filter((line) => line[0] === "event"));
       await this.#stored;
       this.#stored = this.#space.commit({ appends, records: batch.flatMap(recordOf) }).then((isCommitted) => {
-        if (!isCommitted) throw new Error("The space of a restore was written to by another");
+        // No one else writes here, so a head can only differ because earlier commits were lost.
+        if (!isCommitted) throw interrupted();
       });
       // The failure is thrown where `#stored` is next awaited. Until then it must not count as unhandled.
       this.#stored.catch(() => {});
@@ -48,8 +52,7 @@ export class Filler {
    */
   async seal(): Promise<void> {
     const fork = { ...this.#timeline.forkAt(await this.#space.position()), expect: null };
-    if (!(await this.#space.commit({ appends: [], records: [fork] })))
-      throw new ApiError("unavailable", "The store had a failover during the restore. Try again.");
+    if (!(await this.#space.commit({ appends: [], records: [fork] }))) throw interrupted();
   }
 
   async #appendsOf(events: readonly EventLine[]): Promise<Append[]> {

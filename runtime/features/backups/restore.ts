@@ -101,7 +101,7 @@ async function prepareSpace({ containers }: Services, space: Space, module: stri
   await deleteAll(space, FENCE.collection);
   await deleteAll(space, CLAIMS);
   const check = { space, current: undefined, next: await loadModule(module, containers) };
-  const indexes = new UniqueIndexes(check, {}, 0);
+  const indexes = await UniqueIndexes.plan(check, {}, 0);
   await new HistoryCheck(check, indexes, { isForced: true, states: "ignore" }).run();
   return indexes.names;
 }

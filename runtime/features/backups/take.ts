@@ -9,6 +9,7 @@ import { ledgerOf } from "../../control/erasure/ledger.js";
 import type { Services } from "../../http/services.js";
 import { feedPages } from "../../store/records.js";
 import { STORE_FORMAT } from "../../store/store.js";
+import { Timeline } from "../../store/timeline.js";
 import { withoutCode } from "./code.js";
 import { BACKUP_FORMAT, Encoder, type Line } from "./format.js";
 
@@ -34,6 +35,7 @@ export async function takeBackup(
   for (let attempts = 0; attempts < MAX_ATTEMPTS; attempts++) {
     const deployment = await current();
     const space = store.space(spaceName(deployment));
+    const timeline = await Timeline.latest(space);
     const cut = await space.cut();
     try {
       const now = Date.now();
@@ -79,14 +81,19 @@ export async function takeBackup(
       await space
         .confirm()
         .catch((error) => services.log.warn({}, `The backup may hold writes that no replica has: ${messageOf(error)}`));
-      // Retry if an erasure has mixed old events with markers, or a reset has begun to delete the space.
-      if ((await cut.isIntact()) && spaceName(await current()) === space.name) return;
+      // Retry if an erasure has mixed old events with markers, or a reset has begun to delete the space. A failover
+      // may have undone such an erasure, and with it the cut's note of it.
+      const isConsistent = (await cut.isIntact()) && !(await timeline.hasForked(space));
+      if (isConsistent && spaceName(await current()) === space.name) return;
+    } catch (error) {
+      // A failover takes the cut away, and perhaps events too. The next attempt reads what has survived.
+      if (!(await timeline.hasForked(space))) throw error;
     } finally {
       await cut.release();
     }
   }
   throw new ApiError(
     "conflict",
-    "Erasures or deploys kept changing the environment while it was read. Try again when they are done.",
+    "Erasures, deploys or failovers kept changing the environment while it was read. Try again when they are done.",
   );
 }

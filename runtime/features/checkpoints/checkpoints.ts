@@ -8,6 +8,7 @@ import { SNAPSHOTS, saveSnapshot, versionOfSnapshot } from "../../engine/snapsho
 import { transact } from "../../engine/transact.js";
 import { allRecords, idPages, withPrefix } from "../../store/records.js";
 import { type RecordChange, type Space, type StoredRecord, splitStream } from "../../store/store.js";
+import { onOneTimeline, type Timeline } from "../../store/timeline.js";
 
 export interface Checkpoint {
   readonly id: string;
@@ -40,13 +41,19 @@ export async function findCheckpoint(space: Space, id: string): Promise<Checkpoi
   return JSON.parse(value);
 }
 
-export async function createCheckpoint(
+export function createCheckpoint(
   environment: Environment,
   about: Pick<Checkpoint, "name" | "aggregate_type">,
 ): Promise<Checkpoint> {
+  const created_at = new Date().toISOString();
+  const begun: Checkpoint = { id: randomUUID(), ...about, created_at, status: "incomplete", aggregates: 0 };
+  // A failover may lose snapshots that were saved already, so all are then saved again.
+  return onOneTimeline(environment.space, (timeline) => fillCheckpoint(environment, begun, timeline));
+}
+
+async function fillCheckpoint(environment: Environment, begun: Checkpoint, timeline: Timeline): Promise<Checkpoint> {
   const { space, module } = environment;
-  const id = randomUUID();
-  const begun: Checkpoint = { id, ...about, created_at: new Date().toISOString(), status: "incomplete", aggregates: 0 };
+  const { id, aggregate_type } = begun;
   const entry = { collection: CHECKPOINTS, key: id };
   const stillThere = { ...entry, expect: JSON.stringify(begun) };
   await space.commit({ appends: [], records: [{ ...entry, value: stillThere.expect }] });
@@ -62,7 +69,7 @@ export async function createCheckpoint(
       { limit: Infinity, outcomeElsewhere: async () => void (await findCheckpoint(space, id)) },
     );
   let aggregates = 0;
-  for (const type of about.aggregate_type === null ? module.aggregates.keys() : [about.aggregate_type]) {
+  for (const type of aggregate_type === null ? module.aggregates.keys() : [aggregate_type]) {
     for await (const ids of idPages(space, type)) {
       for (let at = 0; at < ids.length; at += AT_ONCE)
         await Promise.all(ids.slice(at, at + AT_ONCE).map((each) => save(type, each)));
@@ -70,7 +77,10 @@ export async function createCheckpoint(
     }
   }
   const complete: Checkpoint = { ...begun, status: "complete", aggregates };
-  await space.commit({ appends: [], records: [{ ...stillThere, value: JSON.stringify(complete) }] });
+  await space.commit({
+    appends: [],
+    records: [{ ...stillThere, value: JSON.stringify(complete) }, timeline.unchanged],
+  });
   return findCheckpoint(space, id);
 }
 

@@ -74,7 +74,7 @@ async function change(services: Services, site: Site, { name, definition, by, dr
 
     // A literal id in a source counts as a singleton, so a projection can strand or split a stream.
     const space = store.space(spaceName(deployment));
-    // A failover may lose the fence. The change then starts again.
+    // A failover may lose the fence, or events that the check has read. The change then starts again.
     const timeline = await Timeline.of(space);
     const check = { space, current: await storedModule(registry, deployment), next: evaluateModule(module) };
     const obstacles = new Obstacles(check, {
@@ -82,8 +82,6 @@ async function change(services: Services, site: Site, { name, definition, by, dr
       work: await pendingWorkOf(features, check, false),
       advice: 'To keep an id that a projection no longer names, list it in the spec\'s "singletons" first.',
     });
-    await obstacles.run();
-    if (dryRun) return { version, ...obstacles.report, diagnostics };
     // If the store did not say whether it saved the deployment, it may be in use, and the fence must stay.
     let isSaved = false;
     async function switchOver(fence: string | undefined): Promise<boolean> {
@@ -96,7 +94,15 @@ async function change(services: Services, site: Site, { name, definition, by, dr
     }
     const served = registry.environments.find((each) => each.space.name === space.name);
     const canBreak = changes.some(({ severity }) => severity === "breaking");
-    if (!(await (canBreak ? behindFence(space, store.exclusive, served, switchOver, () => isSaved) : save()))) continue;
+    try {
+      await obstacles.run();
+      if (dryRun) return { version, ...obstacles.report, diagnostics };
+      if (canBreak && !(await behindFence(space, store.exclusive, served, switchOver, () => isSaved))) continue;
+    } catch (error) {
+      if (!isSaved && (await timeline.hasForked(space))) continue;
+      throw error;
+    }
+    if (!canBreak && !(await save())) continue;
     await registry.spread();
     log.info({ ...site, version, projection: name }, definition ? "Deployed a projection" : "Deleted a projection");
     return { version, ...obstacles.report, diagnostics };

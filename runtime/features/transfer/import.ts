@@ -8,6 +8,7 @@ import type { Party } from "../../contract/module.js";
 import { type Environment, nowIn } from "../../engine/environment.js";
 import { placeImported } from "../../engine/feed/imported.js";
 import type { RecordChange } from "../../store/store.js";
+import { Timeline } from "../../store/timeline.js";
 import { foreignRepeats } from "./foreign-batch.js";
 import { checkExported, checkForeign, checkNew, type Incoming, type Parsed, parseItem, placed } from "./incoming.js";
 import type { Item } from "./items.js";
@@ -69,6 +70,8 @@ export class Import {
   /** Whether the events keep their stream ids. The ids then tell which are stored, so there is no `#progress`. */
   #keepsIds = false;
   #progress: Progress | undefined;
+  /** A failover may lose batches that were stored. The run then stops, so that it leaves no gap. */
+  #timeline = new Timeline();
   /** Extra changes for the first commit. */
   #claims: RecordChange[] = [];
   #batch: Waiting[] = [];
@@ -116,6 +119,7 @@ export class Import {
   async #begin({ given }: Parsed): Promise<void> {
     const { space } = this.#environment;
     const { id = fingerprint(given, 22), offset = 0, repeats, needsEmpty } = this.#options;
+    this.#timeline = await Timeline.latest(space);
     this.#keepsIds = given[this.#identifiedBy] !== undefined;
     if (needsEmpty) {
       const unfinished = await space.record(COLD_START.collection, COLD_START.key);
@@ -182,13 +186,25 @@ export class Import {
     this.#storing.catch(() => {});
   }
 
+  /** Throws after a failover, and if another run of the same import has written meanwhile. */
+  async #assertUndisturbed(): Promise<undefined> {
+    if (await this.#timeline.hasForked(this.#environment.space))
+      throw new ApiError(
+        "unavailable",
+        "The store had a failover, and may have lost events of this import. Run it again",
+      );
+    return this.#progress?.assertUnmoved();
+  }
+
   async #store(batch: readonly Waiting[]): Promise<void> {
     const progress = this.#progress;
     let fresh: readonly Waiting[];
     try {
       fresh = await this.#freshIn(batch);
-      const records = [...this.#claims, ...(progress?.entries(fresh.map(({ print }) => print)) ?? [])];
-      if (fresh.length > 0) await storeBatch(this.#environment, fresh, records, progress?.assertUnmoved.bind(progress));
+      const entries = progress?.entries(fresh.map(({ print }) => print)) ?? [];
+      const records = [...this.#claims, ...entries, this.#timeline.unchanged];
+      if (fresh.length > 0) await storeBatch(this.#environment, fresh, records, () => this.#assertUndisturbed());
+      else if (this.result.written > 0) await this.#assertUndisturbed();
     } catch (error) {
       const refused = (error instanceof ApiError && error.extras.event_index) || 0;
       const before = batch.filter(({ index }) => index < refused);
