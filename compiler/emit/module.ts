@@ -16,6 +16,7 @@ import { cancellersCode, graphCode, impliesFunction, listenerCode, sagaFunction 
 import { type Plan, planPattern } from "../regex/plan.js";
 import { usesVersions, writableVersionsOf } from "../versions.js";
 import { arrayCode, block, type Code, js, lines, literal, objectCode } from "./code.js";
+import { fieldsCode } from "./fields.js";
 import { lifecycleOfAggregate, lifecycleOfEvent } from "./module-lifecycle.js";
 import type { Names } from "./names.js";
 import { plainKeysCheck } from "./reducer/plain-keys.js";
@@ -131,6 +132,7 @@ export function moduleSources(program: Program, names: Names): Map<string, strin
     ...accessMembers(parts, (schema) => timeLimitOf({ schema })),
     ...customMembers(program),
     js`graph: ${graphCode(spec)}`,
+    js`fields: ${fieldsCode(program)}`,
     js`cancellers: ${cancellersCode(spec)}`,
     js`sagas: new Map(${arrayCode(spec.sagas.map(({ name }, index) => js`[${name}, saga${index}()]`))})`,
     js`listeners: new Map(${arrayCode(spec.listeners.map((listener) => js`[${listener.name}, ${listenerCode(listener)}]`))})`,

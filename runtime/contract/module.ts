@@ -299,6 +299,8 @@ export interface CompiledModule {
   /** The events that can cancel a schedule, each as `order:was_paid`. Absent if nothing is scheduled. */
   readonly cancellers?: readonly string[];
   readonly graph?: readonly GraphEdge[];
+  /** The JSON of a list of `TableType`. An older compiler left it out. */
+  readonly fields?: string;
   readonly sagas: ReadonlyMap<string, CompiledSaga>;
   readonly listeners: ReadonlyMap<string, CompiledListener>;
   readonly auth?: CompiledAuth;

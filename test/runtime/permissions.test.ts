@@ -124,6 +124,7 @@ const released = {
   "POST /scheduled/:id/cancel": "operation",
   "POST /scheduled/:id/retry": "operation",
   "GET /graph": "operation",
+  "GET /fields": "operation",
   "GET /sagas": "operation",
   "GET /sagas/:id": "operation",
   "POST /sagas/:id/retry": "operation",

@@ -1,5 +1,6 @@
 import { ApiError, quote } from "../../base/errors.js";
 import type { Compiler } from "../../contract/compiler.js";
+import type { TableType } from "../../contract/fields.js";
 import type { GraphEdge } from "../../contract/graph.js";
 import { MODULE_FILE } from "../../contract/module.js";
 import { checkBlobName } from "../../control/blobs.js";
@@ -115,6 +116,14 @@ export const specRoutes = [
     async handle({ environment }): Promise<readonly GraphEdge[]> {
       await environment.syncSpec();
       return environment.module.graph ?? [];
+    },
+  }),
+  operation({
+    method: "GET",
+    path: "/fields",
+    async handle({ environment }): Promise<readonly TableType[]> {
+      await environment.syncSpec();
+      return JSON.parse(environment.module.fields ?? "[]");
     },
   }),
 ];
