@@ -26,7 +26,10 @@ export function read(
   if (at !== undefined || through !== undefined || synchronous) {
     const isLater: Stop = ({ metadata }, streamId) =>
       metadata.timestamp > (at ?? Infinity) || (through !== undefined && compareIds(streamId, through) > 0);
-    return replay(space, stream, aggregate, isLater).then(({ state, head }) => viewOf(state, head));
+    const isPast = at !== undefined || through !== undefined;
+    return replay(space, stream, aggregate, isPast ? isLater : undefined).then(({ state, head }) =>
+      viewOf(state, head),
+    );
   }
 
   const held = exclusive ? cache.peek(space, stream) : undefined;

@@ -4,7 +4,7 @@ import { setImmediate } from "node:timers/promises";
 import { ApiError, type ErrorExtras } from "../base/errors.js";
 import { isSliceOver } from "../base/time-slice.js";
 import type { CompiledAggregate, Event, HandlerFailure, State } from "../contract/module.js";
-import { EMPTY_HEAD, type Head, type Space, type StoredEvent } from "../store/store.js";
+import { EMPTY_HEAD, type Head, type Page, type Space, type StoredEvent } from "../store/store.js";
 import { idAfter } from "./chain.js";
 import { refuseLaterVersion } from "./upcast.js";
 
@@ -60,13 +60,20 @@ export async function replayFrom(
   let { state } = base;
   let { length, id, hash } = base.head;
   let bytes = 0;
+  let readAhead: Promise<Page<StoredEvent>> | undefined;
   for (;;) {
     // Each page starts with the last event that was applied, so that a rewrite between pages is detected too.
-    const { items, more } = await space.read(stream, id, PAGE_SIZE);
+    const { items, more } = await (readAhead ?? space.read(stream, id, PAGE_SIZE));
     if (length > 0 && (items[0]?.hash !== hash || items[0].id !== id)) return undefined;
     const fresh = length > 0 ? items.slice(1) : items;
     // If that repeated event fills the page by itself, read from after it. Otherwise the loop would never advance.
     const page = fresh.length === 0 && more ? await space.read(stream, idAfter(id), 1) : { items: fresh, more };
+    // The store reads the next page while this one is applied.
+    const last = page.more && !stopsBefore ? page.items.at(-1) : undefined;
+    readAhead = last && space.read(stream, last.id, PAGE_SIZE);
+    // Its failure is thrown where it is awaited, and does not matter if the replay ends first.
+    readAhead?.catch(() => {});
+    if (readAhead) await setImmediate();
     // WASM handlers take a page in one call, unless the states in between are wanted.
     const unapplied: StoredEvent[] = [];
     let isStopped = false;
@@ -85,7 +92,7 @@ export async function replayFrom(
     }
     if (unapplied.length > 0) state = await fold(aggregate, state, unapplied);
     if (isStopped || !page.more) return { state, head: { length, id, hash }, bytes };
-    await setImmediate();
+    if (!readAhead) await setImmediate();
   }
 }
 

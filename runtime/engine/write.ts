@@ -46,9 +46,9 @@ export function write(environment: Environment, request: WriteRequest): Promise<
   if (user) requireToken(user, `${type}:${id}`);
   if (idempotencyKey === undefined) return append(environment, id, request);
 
-  const record = new IdempotencyRecord(idempotencyKey, `${type}:${id}\n${event ?? ""}\n${text}`, user?.id);
+  const record = new IdempotencyRecord(environment, idempotencyKey, `${type}:${id}\n${event ?? ""}\n${text}`, user?.id);
   async function recall(): Promise<Written | undefined> {
-    const json = await record.recall(environment.space);
+    const json = await record.recall();
     return json === undefined ? undefined : { json, isReplay: true };
   }
   // WASM and containers cost far more than a read, and must not run again for a request that has been answered.
@@ -108,7 +108,7 @@ function append(
     const written =
       event === undefined ? `"stream_ids":${JSON.stringify(ids)},"count":${ids.length}` : `"stream_id":"${ids[0]}"`;
     const json = `{"ok":true,${written}${impliedCount > 0 ? `,"implied_count":${impliedCount}` : ""}}`;
-    if (record) transaction.records.push(record.save(json));
+    record?.save(json, transaction.records);
     return { json, isReplay: false };
   }
 

@@ -19,7 +19,7 @@ import { CURSORS } from "../engine/feed/cursor.js";
 import { IMPORTED } from "../engine/feed/imported.js";
 import { LEASES } from "../engine/feed/lease.js";
 import { FENCE } from "../engine/fence.js";
-import { IDEMPOTENCY } from "../engine/idempotency.js";
+import { IDEMPOTENCY, IDEMPOTENCY_BY_STEM } from "../engine/idempotency.js";
 import { snapshotCollections } from "../engine/snapshots.js";
 import { claimCollections } from "../engine/unique-erasure.js";
 import { HEALTH } from "../store/store.js";
@@ -49,7 +49,7 @@ const health = openRoute({
 export const core = {
   routes: [health, sharedCalls, sharedStreams, ...feedRoutes, ...dataRoutes],
   collections: [
-    impersonal(HEALTH, IDEMPOTENCY, CURSORS, LEASES, IMPORTED, FORKS.collection),
+    impersonal(HEALTH, IDEMPOTENCY, IDEMPOTENCY_BY_STEM, CURSORS, LEASES, IMPORTED, FORKS.collection),
     impersonal(FENCE.collection, PRIORITIES),
     derived(BUILDS),
     claimCollections,

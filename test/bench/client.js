@@ -7,11 +7,12 @@ import { ROUND_SECONDS } from "./load.js";
 import { KEY } from "./processes.js";
 import { actor, steadyEvent } from "./workload.js";
 
-const connect = (bundle, { url }) => new Function(`${bundle};return sdk;`)().createClient({ url, apiKey: KEY, actor });
+const connect = (bundle, { url }, credentials = { apiKey: KEY, actor }) =>
+  new Function(`${bundle};return sdk;`)().createClient({ url, ...credentials });
 
-export function clientOf(compiled, server) {
+export function clientOf(compiled, server, credentials) {
   const options = { entryPoints: [join(compiled, "client.ts")], bundle: true, write: false, globalName: "sdk" };
-  return connect(buildSync(options).outputFiles[0].text, server);
+  return connect(buildSync(options).outputFiles[0].text, server, credentials);
 }
 
 /** The first released client, which sends a request for each call. */

@@ -9,6 +9,7 @@ import { backups } from "./backups.js";
 import { compile } from "./compile.js";
 import { deploys } from "./deploys.js";
 import { emmett } from "./emmett.js";
+import { endUsers } from "./end-users.js";
 import { sqlite } from "./http.js";
 import { CLI, scratch } from "./processes.js";
 import { projections } from "./projections.js";
@@ -29,6 +30,7 @@ const benchmarks = {
   sqlite,
   redis,
   emmett,
+  "end-users": endUsers,
   scale,
   admin,
   deploys,

@@ -33,7 +33,7 @@ describe.each(pairs)("from $from.name to $to.name", ({ from, to }) => {
     );
     await move(source, "c1", NAME);
     await source.ok("POST", "/inject", [{ key: "order:o0", type: "was_placed", data: {} }]);
-    const first = await place(source, "o1", { "x-idempotency-key": "once" });
+    const first = await place(source, "o1", { "x-idempotency-key": "client-417" });
     await place(source, "o2");
     await source.ok("POST", "/checkpoints");
     const anchor = await source.ok("POST", "/root-anchors");
@@ -53,7 +53,7 @@ describe.each(pairs)("from $from.name to $to.name", ({ from, to }) => {
     expect(target.environment().clockOffsetMs).toBe(source.environment().clockOffsetMs);
     expect((await target.ok("GET", `/root-anchors/${anchor.id}/verify`)).valid).toBe(true);
     expect(await data(target.get("/_projections/names/c1"))).toEqual({ name: NAME });
-    expect((await place(target, "o1", { "x-idempotency-key": "once" })).body).toEqual(first.body);
+    expect((await place(target, "o1", { "x-idempotency-key": "client-417" })).body).toEqual(first.body);
 
     await target.write("/order/o1/was_paid", {});
     await target.ok("POST", "/clock", { advance: "24h" });

@@ -274,30 +274,36 @@ describe.each(allStores)("writing, on $name", ({ fresh }) => {
     expect((await server.write(`${path}/logged`, {}, { skip_occ: true, previous_length: 0 })).status).toBe(201);
   });
 
-  test("an idempotency key writes once, also in a race, and covers the path and the body", async () => {
-    const path = thing();
-    const headers = { "x-idempotency-key": randomUUID() };
-    expect((await server.write(`${path}/broke`, {}, {}, headers)).status).toBe(422);
-    const answers = await many(10, () => server.write(`${path}/counted`, {}, { previous_length: 0 }, headers));
-    expect(new Set(answers.map(({ status, text }) => status + text))).toEqual(new Set([`201${answers[0].text}`]));
-    expect(answers.filter((answer) => answer.headers.get("x-idempotency-replayed") === "true")).toHaveLength(9);
-    expect((await server.write(`${path}/counted`, { other: 1 }, { previous_length: 0 }, headers)).body.code).toBe(
-      "idempotency_mismatch",
-    );
-    expect((await server.write(`${thing()}/counted`, {}, { previous_length: 0 }, headers)).status).toBe(422);
-    expect((await server.write(`${path}/counted`, {}, {}, { "x-idempotency-key": "k".repeat(256) })).status).toBe(400);
+  // SQLite keeps a numbered key, as the client makes them, in another place than the rest.
+  test.each(["", "-12"])(
+    "an idempotency key%s writes once, also in a race, and covers the path and the body",
+    async (number) => {
+      const path = thing();
+      const headers = { "x-idempotency-key": randomUUID() + number };
+      expect((await server.write(`${path}/broke`, {}, {}, headers)).status).toBe(422);
+      const answers = await many(10, () => server.write(`${path}/counted`, {}, { previous_length: 0 }, headers));
+      expect(new Set(answers.map(({ status, text }) => status + text))).toEqual(new Set([`201${answers[0].text}`]));
+      expect(answers.filter((answer) => answer.headers.get("x-idempotency-replayed") === "true")).toHaveLength(9);
+      expect((await server.write(`${path}/counted`, { other: 1 }, { previous_length: 0 }, headers)).body.code).toBe(
+        "idempotency_mismatch",
+      );
+      expect((await server.write(`${thing()}/counted`, {}, { previous_length: 0 }, headers)).status).toBe(422);
+      expect((await server.write(`${path}/counted`, {}, {}, { "x-idempotency-key": "k".repeat(256) })).status).toBe(
+        400,
+      );
 
-    const again = { "x-idempotency-key": randomUUID() };
-    await many(10, () => server.write(`${path}/counted`, {}, {}, again));
-    const paths = Array.from({ length: 6 }, thing);
-    const shared = { "x-idempotency-key": randomUUID() };
-    const spread = await Promise.all(paths.map((each) => server.write(`${each}/counted`, {}, {}, shared)));
-    expect([(await stateOf(path)).n, spread.map(({ status }) => status).sort()]).toEqual([
-      2,
-      [201, 422, 422, 422, 422, 422],
-    ]);
-    expect((await Promise.all(paths.map(stateOf))).filter(Boolean)).toHaveLength(1);
-  });
+      const again = { "x-idempotency-key": randomUUID() + number };
+      await many(10, () => server.write(`${path}/counted`, {}, {}, again));
+      const paths = Array.from({ length: 6 }, thing);
+      const shared = { "x-idempotency-key": randomUUID() + number };
+      const spread = await Promise.all(paths.map((each) => server.write(`${each}/counted`, {}, {}, shared)));
+      expect([(await stateOf(path)).n, spread.map(({ status }) => status).sort()]).toEqual([
+        2,
+        [201, 422, 422, 422, 422, 422],
+      ]);
+      expect((await Promise.all(paths.map(stateOf))).filter(Boolean)).toHaveLength(1);
+    },
+  );
 
   test("a pattern that would backtrack for years gets its answer", async () => {
     const write = async (data) => (await server.write(`${thing()}/matched`, data)).body;

@@ -1,4 +1,5 @@
 /** Writes a consistent, point-in-time copy of an environment, while writes continue. */
+
 import { randomBytes } from "node:crypto";
 import { createWriteStream } from "node:fs";
 import { pipeline } from "node:stream/promises";
@@ -6,6 +7,7 @@ import { createGzip } from "node:zlib";
 import { ApiError, messageOf } from "../../base/errors.js";
 import { type Deployment, spaceName } from "../../control/deployments.js";
 import { ledgerOf } from "../../control/erasure/ledger.js";
+import { portablePlaceOf } from "../../engine/idempotency.js";
 import type { Services } from "../../http/services.js";
 import { feedPages } from "../../store/records.js";
 import { STORE_FORMAT } from "../../store/store.js";
@@ -63,8 +65,7 @@ export async function takeBackup(
             page.map(
               ({ collection, key, value, ttlMs }): Line => [
                 "record",
-                collection,
-                key,
+                ...portablePlaceOf(collection, key),
                 valueFor(collection, value),
                 ttlMs === undefined ? null : now + ttlMs,
               ],

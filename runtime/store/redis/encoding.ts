@@ -1,5 +1,5 @@
 /** Commits and heads, as the scripts take and give them. */
-import { EMPTY_HEAD, type Head, splitStream } from "../store.js";
+import { EMPTY_HEAD, type Head, type StoredEvent, splitStream } from "../store.js";
 import { FORKS, newForkTag } from "../timeline.js";
 import type { SpaceKeys } from "./keys.js";
 import type { StagedCommit } from "./staging.js";
@@ -10,6 +10,19 @@ export function decodeHead(text: string | null | undefined): Head {
   if (!text) return EMPTY_HEAD;
   const [length, id = "", hash = ""] = text.split(" ");
   return { length: Number(length), id, hash };
+}
+
+/** Reads what the script `readStream` answers. */
+export function decodeEvents(bytes: Buffer): StoredEvent[] {
+  const events: StoredEvent[] = [];
+  let at = 0;
+  function next(): string {
+    const start = at;
+    at = bytes.indexOf(0, start) + 1 || bytes.length + 1;
+    return bytes.toString("utf8", start, at - 1);
+  }
+  while (at < bytes.length) events.push({ id: next(), hash: next(), body: next() });
+  return events;
 }
 
 export interface EncodedGroup {

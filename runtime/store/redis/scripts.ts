@@ -13,21 +13,24 @@ export type Script = <Result>(
   args: readonly (string | number)[],
 ) => Promise<Result>;
 
+/** Whether the strings in a script's answer are decoded, or stay buffers. */
+type Answers = "text" | "bytes";
+
 /** `redis.call` flattens its arguments, which for the hundreds of a group costs more than sending them. */
-function call(redis: Redis, name: string, args: readonly (string | number)[]): unknown {
-  const command = new Command(name, [], { replyEncoding: "utf8" });
+function call(redis: Redis, name: string, args: readonly (string | number)[], answers: Answers): unknown {
+  const command = new Command(name, [], answers === "text" ? { replyEncoding: "utf8" } : {});
   command.args = args.map(String);
   return redis.sendCommand(command);
 }
 
-export function script(source: string): Script {
+export function script(source: string, answers: Answers = "text"): Script {
   const sha = hash("sha1", source, "hex");
   return async <Result>(redis: Redis, keys: readonly string[], args: readonly (string | number)[]) => {
     try {
-      return (await call(redis, "evalsha", [sha, keys.length, ...keys, ...args])) as Result;
+      return (await call(redis, "evalsha", [sha, keys.length, ...keys, ...args], answers)) as Result;
     } catch (error) {
       if (!isReply(error) || !error.message.startsWith("NOSCRIPT")) throw error;
-      return (await call(redis, "eval", [source, keys.length, ...keys, ...args])) as Result;
+      return (await call(redis, "eval", [source, keys.length, ...keys, ...args], answers)) as Result;
     }
   };
 }
@@ -39,25 +42,33 @@ local function position_of(feed)
   return last and tonumber(string.match(last[1], "^%d+")) or 0
 end`;
 
-/** Answers with id, hash and body of each event. It reads a few at a time, since any of them may be large. */
-export const readStream: Script = script(`#!lua flags=no-writes
+/**
+ * Answers with one string, since the client is slow to read many: the id, hash and body of each event, with a zero byte
+ * after each. JSON never holds one. It reads a few events at a time, since any of them may be large.
+ */
+export const readStream: Script = script(
+  `#!lua flags=no-writes
 local from, left = ARGV[1], tonumber(ARGV[2])
-local answer, size = {}, 0
+local parts, count, size = {}, 0, 0
+local function answer(more)
+  parts[count + 1] = ""
+  return { more, table.concat(parts, string.char(0)) }
+end
 while left > 0 do
   local entries = redis.call("XRANGE", KEYS[1], from, "+", "COUNT", math.min(left, 32))
   if #entries == 0 then break end
-  for _, entry in ipairs(entries) do
-    local id, fields = entry[1], entry[2]
-    local count = #answer
-    answer[count + 1], answer[count + 2], answer[count + 3] = id, fields[2], fields[4]
-    size = size + #fields[4]
-    if size >= ${MAX_PAGE_BYTES} then return { 1, answer } end
-    from = "(" .. id
+  for i = 1, #entries do
+    local id, fields = entries[i][1], entries[i][2]
+    parts[count + 1], parts[count + 2], parts[count + 3] = id, fields[2], fields[4]
+    count, size = count + 3, size + #fields[4]
+    if size >= ${MAX_PAGE_BYTES} then return answer(1) end
   end
-  left = left - #entries
+  from, left = "(" .. parts[count - 2], left - #entries
 end
-return { left == 0 and 1 or 0, answer }
-`);
+return answer(left == 0 and 1 or 0)
+`,
+  "bytes",
+);
 
 export const EVENT_GONE = "the feed points at an event that is gone";
 
