@@ -1,4 +1,5 @@
 /** Checks access rules against the types of the states, events and claims that they read, and warns of traps. */
+
 import type { TypedAggregate } from "../analyse.js";
 import type { Reporter } from "../diagnostics/reporter.js";
 import { didYouMean, quote } from "../diagnostics/wording.js";
@@ -18,6 +19,7 @@ import {
   string,
 } from "../infer/shape.js";
 import { AUTH, type Auth, type Rule, type TypeAccess } from "../ir/access.js";
+import type { Query } from "../ir/queries.js";
 import type { EventType, Path, Spec } from "../ir.js";
 import { isPublic } from "../lifecycle.js";
 import { describeShape } from "../lint/describe.js";
@@ -27,6 +29,7 @@ import { type Site, withFacts } from "../lint/site.js";
 import { lintValue, warnUnless } from "../lint/value.js";
 import { printPath } from "../parse/path.js";
 import type { TypedProjection } from "../projections/lint.js";
+import { fieldsOf } from "../queries/fields.js";
 import { Lookup } from "../reactions/lookup.js";
 import { pathsIn } from "../traverse.js";
 import { claimsShape } from "./claims.js";
@@ -39,6 +42,15 @@ const objectWith = (fields: Record<string, Shape>): Shape => ofObject(record(Obj
 /** What `$` is in a rule that is not about an event. `$.id` is a root of its own, and the timestamp is the time now. */
 const requestShape = (fields: Record<string, Shape> = {}): Shape =>
   objectWith({ key: string, metadata: objectWith({ timestamp: number }), ...fields });
+
+/** A rule sees one value of each field of `by` at a time, under that field's keys. */
+function whereShape(fields: readonly (readonly [keys: readonly string[], values: Shape])[]): Shape {
+  const leaf = fields.find(([keys]) => keys.length === 0);
+  if (leaf) return leaf[1];
+  const under = (name: string): Shape =>
+    whereShape(fields.flatMap(([[first, ...rest], values]) => (first === name ? [[rest, values] as const] : [])));
+  return ofObject(record(fields.map(([[first = ""]]) => [first, under(first)])));
+}
 
 export function lintAccess(
   spec: Spec,
@@ -56,7 +68,7 @@ export function lintAccess(
     const typed = projections.find(({ projection }) => projection.name === access.projection);
     if (!typed) continue;
     linter.rule(access.read, linter.site(typed.row, requestShape()));
-    linter.queries(access.queries);
+    linter.queries(access.queries, typed.projection.queries, typed.row);
   }
   if (spec.auth) lintTrustedFields(spec, aggregates, reporter);
 }
@@ -109,7 +121,7 @@ class RuleLinter {
       warnUnless(id, ["string", "object"], "it names no aggregate", ofIds);
     }
     for (const rule of [access.read, access.history]) this.rule(rule, bindRelated(this.site(state, requestShape())));
-    this.queries(access.queries);
+    this.queries(access.queries, typed.aggregate.queries, state);
 
     const eventsByRule = new Map<Rule, EventType[]>();
     for (const event of typed.aggregate.events) {
@@ -130,9 +142,13 @@ class RuleLinter {
     }
   }
 
-  queries(rules: ReadonlyMap<string, Rule>): void {
-    for (const rule of rules.values()) {
-      const site = this.site(ofObject(emptyObject), requestShape({ where: ofObject(anyObject) }));
+  /** `item` is the shape of what the queries list. */
+  queries(rules: ReadonlyMap<string, Rule>, queries: readonly Query[], item: Shape): void {
+    for (const query of queries) {
+      const rule = rules.get(query.name);
+      if (!rule) continue;
+      const where = whereShape(fieldsOf(query, item).by.map(({ name, values }) => [name.split("."), values]));
+      const site = this.site(ofObject(emptyObject), requestShape({ where }));
       const path = ownPathsOf(rule).find(({ root }) => root === "state" || root === "id");
       if (!path) this.rule(rule, site);
       else {

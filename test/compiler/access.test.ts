@@ -44,6 +44,15 @@ test.each([
   expect(marks(ticketSpec({ read }))).toEqual(expected);
 });
 
+test.each([
+  [{ equals: ["$.where.ogr", "$auth.org"] }, ["rule_never_holds {", 'path_not_in_schema "$.where.ogr"']],
+  [sameOrg, ['unbound_variable "@.org"']],
+  [{ in: ["$.where.org", ["a", "$auth.org"]] }, []],
+])("the query rule %j", (access, expected) => {
+  const spec = specOf({ ticket: { events: { was_opened }, queries: { inbox: { by: ["org"], access } } } }, { auth });
+  expect(marks(spec)).toEqual(expected);
+});
+
 describe("a field that a rule trusts", () => {
   const edit = (schema, handler, access) =>
     codesOf(ticketSpec({ read: sameOrg, write: sameOrg }, { was_edited: { schema, handler, access } }));

@@ -57,6 +57,7 @@ export function callerWith(url, publicKey, token) {
 
 const text = { type: "string" };
 const sameOrg = { equals: ["@.org", "$auth.org"] };
+const asksOwnOrg = { equals: ["$.where.org", "$auth.org"] };
 const isMember = { in: ["$auth.sub", "$project.members"] };
 const set = (target, value) => ({ set: { target, value } });
 
@@ -68,6 +69,11 @@ export const deskSpec = specOf(
         read: sameOrg,
         history: { and: [sameOrg, { equals: ["$auth.role", "agent"] }] },
         write: { and: [sameOrg, { not: { exists: "@.locked" } }] },
+      },
+      queries: {
+        inbox: { by: ["org"], access: asksOwnOrg },
+        not_internal: { by: ["org"], access: { not_equals: ["$.where.org", "internal"] } },
+        all: { by: [] },
       },
       events: {
         was_opened: {
@@ -123,6 +129,12 @@ export const deskSpec = specOf(
         sources: { ticket: "$key" },
         select: { org: "$.ticket.org", title: "$.ticket.title" },
         access: { read: sameOrg },
+      },
+      owners: {
+        for_each: "ticket",
+        sources: { ticket: "$key" },
+        select: { owner: { org: "$.ticket.org" } },
+        queries: { of: { by: ["owner.org"], access: { equals: ["$.where.owner.org", "$auth.org"] } } },
       },
       private: { for_each: "ticket", sources: { ticket: "$key" }, select: { title: "$.ticket.title" } },
     },

@@ -170,6 +170,38 @@ describe.each(stores)("on $name", async ({ fresh }) => {
     expect(statuses).toEqual([201, 403, 200, 404, 404, 404, 403, 403, 403]);
   });
 
+  test("a query's rule must hold for every value that is asked for", async () => {
+    const org = randomUUID();
+    const member = await as({ org });
+    await ticketOf(member, org);
+    const at = (path, where) => `${path}?where=${encodeURIComponent(JSON.stringify(where))}`;
+    const ask = async (user, ...asked) => {
+      const { body } = await user.get(at(...asked));
+      return body.code ?? body.count ?? body.items.length;
+    };
+    for (const [path, field] of [
+      ["/_queries/ticket/inbox", "org"],
+      ["/_queries/ticket/inbox/count", "org"],
+      ["/_projections/owners/queries/of", "owner.org"],
+    ]) {
+      const answers = [org, [org], [], "acme", [org, "acme"], null].map((value) =>
+        ask(member, path, { [field]: value }),
+      );
+      expect(await Promise.all(answers), path).toEqual([1, 1, 0, "forbidden", "forbidden", "forbidden"]);
+      expect(await ask(anonymous, path, { [field]: null })).toBe("forbidden");
+    }
+    expect(await ask(anonymous, "/_queries/ticket/not_internal", { org })).toBe(1);
+    expect(await ask(anonymous, "/_queries/ticket/not_internal", { org: ["internal"] })).toBe("forbidden");
+    expect(await ask(member, "/_queries/ticket/all", {})).toBe("forbidden");
+
+    const lines = [org, "acme"].map((each) => at("/_queries/ticket/inbox", { org: each }));
+    const shared = await member.call("POST", "/_calls", lines.map((line) => `GET\t${line}`).join("\n"));
+    expect(shared.text.match(/^\d\t\d+/gm).sort()).toEqual(["0\t200", "1\t403"]);
+    const stream = await member.watch("/_live", { body: lines.join("\n") });
+    await until(() => expect(stream.text).toContain(org));
+    expect(stream.text).toContain("event: 1\nstatus: 403");
+  });
+
   async function noteOf(member) {
     const project = randomUUID();
     const setMembers = (...members) => server.write(`/project/${project}/had_members_set`, { members });
@@ -358,4 +390,19 @@ test("a history that cannot be replayed tells an end user nothing of its data", 
     expect(text).toContain("replay_failed");
     expect(text).not.toMatch(/title|ticket/);
   }
+});
+
+test("a deploy that takes a rule away ends the live streams that it had opened", async () => {
+  const { server, as, ticketOf } = await startDesk();
+  const user = await as({ org: "acme" });
+  const path = await ticketOf(user);
+  const streams = await Promise.all([user.watch(path), user.watch('/_queries/ticket/inbox?where={"org":"acme"}')]);
+  await until(() => expect(streams.map(({ text }) => text.includes("first"))).toEqual([true, true]));
+  const closed = structuredClone(deskSpec);
+  delete closed.aggregate_types.ticket.access.read;
+  delete closed.aggregate_types.ticket.queries.inbox.access;
+  await server.load(closed);
+  await server.write(`${path}/was_renamed`, { title: "second" });
+  await until(() => expect(streams.map(({ hasEnded }) => hasEnded)).toEqual([true, true]));
+  expect(streams.map(({ text }) => text).join()).not.toContain("second");
 });

@@ -1,6 +1,8 @@
 /** What an end user may read. An aggregate that they may not read is answered as one that does not exist. */
+
 import { type Awaitable, andThen } from "../../base/awaitable.js";
 import { ApiError } from "../../base/errors.js";
+import { isJsonObject, type JsonObject } from "../../base/json.js";
 import type { CompiledRules } from "../../contract/access.js";
 import type { State } from "../../contract/module.js";
 import { compareIds, EMPTY_HEAD } from "../../store/store.js";
@@ -110,7 +112,23 @@ function combinationsOf(where: Readonly<Record<string, unknown>>): object[] {
       values.map((value): [string, unknown][] => [...entries, [field, value]]),
     );
   }
-  return combinations.map((entries) => Object.fromEntries(entries));
+  return combinations.map(nested);
+}
+
+/** A field such as `address.city` is read in a rule as `$.where.address.city`. */
+function nested(entries: readonly (readonly [string, unknown])[]): object {
+  const root: JsonObject = Object.create(null);
+  for (const [field, value] of entries) {
+    const keys = field.split(".");
+    let owner = root;
+    for (const key of keys.slice(0, -1)) {
+      const inner = owner[key];
+      owner[key] = isJsonObject(inner) ? inner : Object.create(null);
+      owner = owner[key] as JsonObject;
+    }
+    owner[keys.at(-1) ?? field] = value;
+  }
+  return root;
 }
 
 /** A query's rule sees no stored data, so its refusal can be told to the caller. */

@@ -17,6 +17,7 @@ export interface Listing {
   readonly environment: Environment;
   /** The aggregate type or the projection. */
   readonly owner: string;
+  readonly kind: "types" | "projections";
   readonly queries: Queries;
   /** The follower that keeps its indexes, and the collection of that follower's journal. */
   readonly follower: string;

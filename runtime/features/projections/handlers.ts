@@ -43,11 +43,13 @@ export function createHandlers({ store, limiter: usual, followers }: Services): 
   ): Promise<void> | undefined => limiter?.take(scope, sha256(bearerOf(context) ?? ""), Date.now(), headers);
   const replicas = new ReplicaPool();
 
+  const readCurrent: RowReader = (...asked) => currentRow(followers, ...asked);
+
   function readerAskedFor(context: Context): RowReader | undefined {
     if (!context.req.url.includes("?")) return undefined;
     const isCurrent = queryFlag(context, "current");
     if (queryFlag(context, "synchronous")) return freshRow;
-    return isCurrent ? (...asked) => currentRow(followers, ...asked) : undefined;
+    return isCurrent ? readCurrent : undefined;
   }
 
   return {
@@ -57,7 +59,7 @@ export function createHandlers({ store, limiter: usual, followers }: Services): 
       const [name, projection] = projectionIn(context, environment);
       const id = normaliseId(environment.module, projection.forEach, context.req.param("id") ?? "");
       // An end user never gets a row that lags, since that could still let in someone whose access has ended.
-      const read = readerAskedFor(context) ?? (user ? freshRow : cachedRow);
+      const read = readerAskedFor(context) ?? (user ? readCurrent : cachedRow);
       const row = user
         ? rowFor(user, read, environment, name, projection, id)
         : read(environment, name, projection, id);

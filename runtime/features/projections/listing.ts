@@ -26,6 +26,7 @@ export function listingOf(environment: Environment, name: string): Listing {
   return {
     environment,
     owner: name,
+    kind: "projections",
     queries: queriesOfProjection(module, name),
     follower: FOLLOWER,
     journal: JOURNAL,

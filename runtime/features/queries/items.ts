@@ -52,5 +52,5 @@ export function listingOf(environment: Environment, type: string): Listing {
     const item = decodeItem(record);
     return item.json === "" ? itemOf(queries, id, () => read(environment, type, id)) : item;
   }
-  return { environment, owner: type, queries, follower: FOLLOWER, journal: JOURNAL, load };
+  return { environment, owner: type, kind: "types", queries, follower: FOLLOWER, journal: JOURNAL, load };
 }

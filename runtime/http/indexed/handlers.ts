@@ -1,6 +1,8 @@
 /** Reads a request for a query's page or count, and answers it once or as a live stream. */
+
 import type { Context } from "hono";
 import { ApiError, quote } from "../../base/errors.js";
+import { requireQuery } from "../../engine/access/reads.js";
 import type { Environment } from "../../engine/environment.js";
 import type { Source } from "../../engine/feed/sources.js";
 import { readCount } from "../../engine/indexes/count.js";
@@ -54,6 +56,8 @@ function questionOf({ kind, findListing, context, caller }: QueryRequest, isLive
 
   const bound = (name: string): unknown => queryJson(context, name, '5, or "text" in quotes');
   const whole = select(query, where, { from: bound("from"), to: bound("to") });
+  if (caller.user)
+    requireQuery(environment, caller.user, { kind: listing.kind, name: listing.owner }, query.name, where);
   const asked = { module: environment.module, listing, query };
   if (kind === "count") {
     const read = async (): Promise<{ members: string }> => ({

@@ -17,6 +17,7 @@ export function queryRoutes(path: string, load: () => Promise<FindListing>): Dat
       },
       {
         isShareable: true,
+        takesPublicKey: true,
         async live(context, caller, services) {
           const [findListing, { answerLive }] = await loaded();
           return answerLive({ kind, findListing, context, caller }, services);

@@ -12,16 +12,24 @@ export function decodeHead(text: string | null | undefined): Head {
   return { length: Number(length), id, hash };
 }
 
+const SPACE = 0x20;
+
 /** Reads what the script `readStream` answers. */
 export function decodeEvents(bytes: Buffer): StoredEvent[] {
   const events: StoredEvent[] = [];
   let at = 0;
-  function next(): string {
-    const start = at;
-    at = bytes.indexOf(0, start) + 1 || bytes.length + 1;
-    return bytes.toString("utf8", start, at - 1);
+  function upTo(end: number): string {
+    const text = bytes.toString("utf8", at, end);
+    at = end + 1;
+    return text;
   }
-  while (at < bytes.length) events.push({ id: next(), hash: next(), body: next() });
+  const word = (): string => upTo(bytes.indexOf(SPACE, at));
+  while (at < bytes.length) {
+    const id = word();
+    const hash = word();
+    const size = Number(word());
+    events.push({ id, hash, body: upTo(at + size) });
+  }
   return events;
 }
 

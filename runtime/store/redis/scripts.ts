@@ -43,27 +43,26 @@ local function position_of(feed)
 end`;
 
 /**
- * Answers with one string, since the client is slow to read many: the id, hash and body of each event, with a zero byte
- * after each. JSON never holds one. It reads a few events at a time, since any of them may be large.
+ * Answers with one string, since the client is slow to read many: each event's id, hash, size in bytes and body, with
+ * spaces between them. It reads a few events at a time, since any of them may be large.
  */
 export const readStream: Script = script(
   `#!lua flags=no-writes
 local from, left = ARGV[1], tonumber(ARGV[2])
 local parts, count, size = {}, 0, 0
 local function answer(more)
-  parts[count + 1] = ""
-  return { more, table.concat(parts, string.char(0)) }
+  return { more, table.concat(parts, " ") }
 end
 while left > 0 do
   local entries = redis.call("XRANGE", KEYS[1], from, "+", "COUNT", math.min(left, 32))
   if #entries == 0 then break end
   for i = 1, #entries do
     local id, fields = entries[i][1], entries[i][2]
-    parts[count + 1], parts[count + 2], parts[count + 3] = id, fields[2], fields[4]
-    count, size = count + 3, size + #fields[4]
+    parts[count + 1], parts[count + 2], parts[count + 3], parts[count + 4] = id, fields[2], #fields[4], fields[4]
+    count, size = count + 4, size + #fields[4]
     if size >= ${MAX_PAGE_BYTES} then return answer(1) end
   end
-  from, left = "(" .. parts[count - 2], left - #entries
+  from, left = "(" .. parts[count - 3], left - #entries
 end
 return answer(left == 0 and 1 or 0)
 `,
