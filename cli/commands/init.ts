@@ -58,6 +58,8 @@ async function run(folder: string): Promise<void> {
     ...(resolve(folder) === resolve() ? [] : [`  cd ${shellWord(folder.replace(/^-/, "./-"))}`]),
     "  npx j17 test",
     "  npx j17 dev spec.json",
+    "",
+    `The manual, with a tutorial, is in ${pathToModules(folder)}/j17/docs.`,
   ];
   console.log(lines.join("\n"));
 }

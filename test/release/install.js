@@ -10,6 +10,7 @@ import { buildImage } from "./image.js";
 import { CURL_LINES, checkManual, followReadme, install, mendDriver, pasteCurlLines } from "./newcomer.js";
 import { environment, run, serving } from "./programs.js";
 import { installTools, shareSqlite, toolchain } from "./toolchains.js";
+import { followTutorial } from "./tutorial.js";
 import { upgradeSideBySide } from "./upgrade.js";
 import { folder, project, readme, step } from "./workspace.js";
 
@@ -67,6 +68,7 @@ const parts = {
       await useExports(installed, node24);
     },
   ],
+  tutorial: ["the tutorial, in a browser, on Node 24 with npm 12", () => followTutorial(tarball, node24)],
   upgrade: ["an upgrade from the first release, with both versions serving", () => upgradeSideBySide(clone)],
   git: [
     "an install from the git URL, with this machine's Node and npm",
