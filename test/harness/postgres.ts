@@ -2,9 +2,11 @@ import { randomUUID } from "node:crypto";
 import { connect } from "node:net";
 import { text } from "node:stream/consumers";
 import { Client } from "pg";
-import { afterAll, inject } from "vitest";
+import { afterAll, expect, inject } from "vitest";
+import { PostgresStore } from "../../runtime/store/postgres/store.js";
 import { createPostgres, program } from "./postgres-server.js";
-import { isInstalled } from "./redis.js";
+import { startFaultProxy } from "./proxy.js";
+import { eventually, isInstalled } from "./redis.js";
 
 export const hasPostgres = isInstalled(program("postgres"), "--version", "postgresql");
 
@@ -42,4 +44,39 @@ export async function startPostgres(options) {
   const server = await createPostgres(options);
   cleanups.push(server.remove);
   return server;
+}
+
+const WIRE = {
+  // The second is the end of a long rewrite.
+  isCommit: (bytes) => bytes.includes(".commit_group_") || bytes.includes("Q\0\0\0\x0bCOMMIT"),
+  // The server answers only once the transaction has ended.
+  isVerdict: () => true,
+  urlAt: (port) => `postgres://postgres@127.0.0.1:${port}/postgres`,
+};
+
+/** A proxy that injects faults between a runtime and this server: see `startFaultProxy`. */
+export const startPostgresProxy = (server) => startFaultProxy(server, WIRE, { keepsCommands: false });
+
+/** Changes a setting of a test file's own server, and waits until it holds. */
+export async function configure(server, name, value) {
+  await sql(server.url, `ALTER SYSTEM SET ${name} = '${value}'`);
+  await sql(server.url, "SELECT pg_reload_conf()");
+  await eventually(async () => expect(await sql(server.url, `SHOW ${name}`)).toEqual([{ [name]: value }]));
+}
+
+/** Resolves once the standby has replayed all that its primary has written so far. */
+export async function caughtUp(standby, primary) {
+  const [{ end }] = await sql(primary.url, "SELECT pg_current_wal_flush_lsn() AS end");
+  const isThere = () => sql(standby.url, "SELECT pg_last_wal_replay_lsn() >= $1 AS yes", [end]);
+  await eventually(async () => expect(await isThere()).toEqual([{ yes: true }]));
+}
+
+export const promote = (standby) => sql(standby.url, "SELECT pg_promote()");
+
+/** A store on a URL, which is closed with the test file at the latest. `logged` has its warnings. */
+export async function openPostgres(url, options = {}) {
+  const logged = [];
+  const store = await PostgresStore.open({ url, log: { warn: (_, message) => logged.push(message) }, ...options });
+  cleanups.push(() => store.close());
+  return Object.assign(store, { logged });
 }

@@ -1,9 +1,10 @@
 import { spawnSync } from "node:child_process";
 import { once } from "node:events";
-import { connect, createServer } from "node:net";
+import { createServer } from "node:net";
 import { join } from "node:path";
-import { afterAll, expect, vi } from "vitest";
+import { expect, vi } from "vitest";
 import { launch } from "./cli.js";
+import { startFaultProxy } from "./proxy.js";
 import { scratch } from "./scratch.js";
 
 /** Whether a program is installed. Where it is not, its suites are skipped, or under J17_TEST_ALL they fail. */
@@ -81,45 +82,11 @@ export async function startCluster() {
   return { nodes, url: `redis+cluster://${nodes.map(({ port }) => `127.0.0.1:${port}`).join(",")}` };
 }
 
-const proxies = [];
-afterAll(() => Promise.all(proxies.map((close) => close())));
+const WIRE = {
+  isCommit: (bytes) => bytes.includes(":sender:"),
+  isVerdict: (bytes) => /^\$\d+\r\n\d+ [01]+\r\n/m.test(bytes),
+  urlAt: (port) => `redis://127.0.0.1:${port}`,
+};
 
-/**
- * A TCP proxy between a runtime and Redis, to inject faults. `onCommit` is called for each commit, and may return
- * "drop request", or "drop reply" (Redis runs it, and the connection is cut). While `isDown`, it refuses connections.
- * New connections go to `target`, which may be changed, and `cut` ends the open ones. `largestBurst` is the most bytes
- * that a client has sent without an answer in between. Commands take `delayMs` to reach Redis.
- */
-export async function startProxy(redis, { delayMs = 0, keepsCommands = true } = {}) {
-  const sockets = new Set();
-  const proxy = { target: redis, onCommit: () => undefined, isDown: false, commands: "", largestBurst: 0 };
-  proxy.cut = () => {
-    for (const socket of sockets) socket.destroy();
-  };
-  const server = createServer((client) => {
-    if (proxy.isDown) return client.destroy();
-    const upstream = connect(proxy.target.port, "127.0.0.1");
-    const cut = () => [client, upstream].map((socket) => sockets.delete(socket.destroy()));
-    let fault;
-    let burst = 0;
-    for (const socket of [client, upstream]) sockets.add(socket.setNoDelay().on("error", cut).on("close", cut));
-    client.on("data", (bytes) => {
-      if (keepsCommands) proxy.commands = (proxy.commands + bytes).slice(-1_000_000);
-      burst += bytes.length;
-      proxy.largestBurst = Math.max(proxy.largestBurst, burst);
-      if (bytes.includes(":sender:")) fault ??= proxy.onCommit(String(bytes));
-      if (fault === "drop request") return cut();
-      return delayMs > 0 ? globalThis.setTimeout(() => upstream.write(bytes), delayMs) : upstream.write(bytes);
-    });
-    upstream.on("data", (bytes) => {
-      burst = 0;
-      return fault === "drop reply" && /^\$\d+\r\n\d+ [01]+\r\n/m.test(bytes) ? cut() : client.write(bytes);
-    });
-  }).listen(0, "127.0.0.1");
-  await once(server, "listening");
-  proxies.push(() => {
-    proxy.cut();
-    return new Promise((resolve) => server.close(resolve));
-  });
-  return Object.assign(proxy, { url: `redis://127.0.0.1:${server.address().port}` });
-}
+/** A proxy that injects faults between a runtime and this Redis: see `startFaultProxy`. */
+export const startProxy = (redis, options) => startFaultProxy(redis, WIRE, options);
