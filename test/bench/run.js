@@ -11,6 +11,7 @@ import { deploys } from "./deploys.js";
 import { emmett } from "./emmett.js";
 import { endUsers } from "./end-users.js";
 import { sqlite } from "./http.js";
+import { postgres } from "./postgres.js";
 import { CLI, scratch } from "./processes.js";
 import { projections } from "./projections.js";
 import { reactions } from "./reactions.js";
@@ -29,6 +30,7 @@ const benchmarks = {
   versions,
   sqlite,
   redis,
+  postgres,
   emmett,
   "end-users": endUsers,
   scale,

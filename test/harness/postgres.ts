@@ -48,7 +48,7 @@ export async function startPostgres(options) {
 
 const WIRE = {
   // The second is the end of a long rewrite.
-  isCommit: (bytes) => bytes.includes(".commit_group_") || bytes.includes("Q\0\0\0\x0bCOMMIT"),
+  isCommit: (bytes) => bytes.includes("commit_group_") || bytes.includes("Q\0\0\0\x0bCOMMIT"),
   // The server answers only once the transaction has ended.
   isVerdict: () => true,
   urlAt: (port) => `postgres://postgres@127.0.0.1:${port}/postgres`,

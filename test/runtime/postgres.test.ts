@@ -82,7 +82,9 @@ test.each([
   [{ synchronous_commit: "remote_write", synchronous_standby_names: "*" }, [/remote_write/]],
 ])("the settings %o are judged", (changed, risks) => {
   const usual = { fsync: "on", synchronous_commit: "on", default_transaction_isolation: "read committed" };
-  expect(risksOf(new Map(Object.entries({ ...usual, ...changed })))).toEqual(risks.map((risk) => expect.stringMatching(risk)));
+  expect(risksOf(new Map(Object.entries({ ...usual, ...changed })))).toEqual(
+    risks.map((risk) => expect.stringMatching(risk)),
+  );
 });
 
 describe.runIf(hasPostgres)("on PostgreSQL", async () => {

@@ -24,7 +24,7 @@ export const commitGroup: SqlFunction = {
     space_name text, sender uuid, group_number bigint, answered_number bigint, answered_timeline text, fork_tag text,
     stream_names text[], stream_rests text[], stream_digests text[],
     record_names text[], record_rests text[], record_digests text[],
-    last_checks integer[], last_changes integer[], event_counts integer[],
+    check_offsets integer[], change_offsets integer[], event_counts integer[],
     check_cells integer[], check_values text[], check_maxima bigint[],
     change_cells integer[], change_values text[], change_amounts bigint[], change_lifetimes bigint[],
     event_commits integer[], event_places integer[], event_cells integer[], event_numbers bigint[],
@@ -43,20 +43,14 @@ export const commitGroup: SqlFunction = {
     moment timestamptz;
     stream_ids bigint[];
     cells text[];
-    -- By cell: whether an accepted commit has changed it, and when the record then expires.
-    is_changed boolean[] := array_fill(false, ARRAY[stream_count + cardinality(record_names)]);
-    expiries timestamptz[] := array_fill(NULL::timestamptz, ARRAY[stream_count + cardinality(record_names)]);
+    -- By cell: the last change that an accepted commit has made to it, if any.
+    changed_by integer[] := array_fill(NULL::integer, ARRAY[stream_count + cardinality(record_names)]);
     -- By commit: the feed's position before it, or null if it was refused.
     starts bigint[] := array_fill(NULL::bigint, ARRAY[cardinality(event_counts)]);
     end_position bigint;
-    first_check integer := 1;
-    first_change integer := 1;
-    holds boolean;
-    cell integer;
+    verdicts_so_far text[] := array_fill('0'::text, ARRAY[cardinality(event_counts)]);
     event integer;
-    has_new_streams boolean := false;
-    has_puts boolean := false;
-    has_deletes boolean := false;
+    cell integer;
     has_rewrites boolean := false;
   BEGIN
     -- Every later statement sees what the previous holder of this lock has committed.
@@ -104,47 +98,32 @@ export const commitGroup: SqlFunction = {
     IF (is_other_server AND NOT is_new_space) OR (last_number < answered_number AND timeline = answered_timeline) THEN
       timeline := ltrim(timeline || ' ' || start_position || '.' || fork_tag);
       cells[${FORKS_CELL}] := timeline;
-      is_changed[${FORKS_CELL}] := true;
-      has_puts := true;
+      changed_by[${FORKS_CELL}] := 0;
     END IF;
 
-    answer := '';
+    <<commits>>
     FOR this_commit IN 1 .. cardinality(event_counts) LOOP
-      holds := true;
-      FOR i IN first_check .. last_checks[this_commit] LOOP
-        holds := CASE WHEN check_maxima[i] IS NULL
-          THEN cells[check_cells[i]] IS NOT DISTINCT FROM check_values[i]
-          ELSE coalesce(cells[check_cells[i]]::bigint, 0) <= check_maxima[i] END;
-        EXIT WHEN NOT holds;
+      FOR i IN check_offsets[this_commit] + 1 .. check_offsets[this_commit + 1] LOOP
+        CONTINUE commits WHEN CASE WHEN check_maxima[i] IS NULL
+          THEN cells[check_cells[i]] IS DISTINCT FROM check_values[i]
+          ELSE coalesce(cells[check_cells[i]]::bigint, 0) > check_maxima[i] END;
       END LOOP;
-      IF holds THEN
-        FOR i IN first_change .. last_changes[this_commit] LOOP
-          cell := change_cells[i];
-          cells[cell] := CASE WHEN change_amounts[i] IS NULL
-            THEN change_values[i]
-            ELSE nullif(coalesce(cells[cell]::bigint, 0) + change_amounts[i], 0)::text END;
-          is_changed[cell] := true;
-          IF cell <= stream_count THEN
-            has_new_streams := has_new_streams OR stream_ids[cell] < 0;
-          ELSIF cells[cell] IS NULL THEN
-            has_deletes := true;
-          ELSE
-            has_puts := true;
-            expiries[cell] := moment + change_lifetimes[i] * interval '1 millisecond';
-          END IF;
-        END LOOP;
-        starts[this_commit] := end_position;
-        end_position := end_position + event_counts[this_commit];
-      END IF;
-      answer := answer || holds::integer::text;
-      first_check := last_checks[this_commit] + 1;
-      first_change := last_changes[this_commit] + 1;
+      FOR i IN change_offsets[this_commit] + 1 .. change_offsets[this_commit + 1] LOOP
+        cells[change_cells[i]] := CASE WHEN change_amounts[i] IS NULL
+          THEN change_values[i]
+          ELSE nullif(coalesce(cells[change_cells[i]]::bigint, 0) + change_amounts[i], 0)::text END;
+        changed_by[change_cells[i]] := i;
+      END LOOP;
+      verdicts_so_far[this_commit] := '1';
+      starts[this_commit] := end_position;
+      end_position := end_position + event_counts[this_commit];
     END LOOP;
+    answer := array_to_string(verdicts_so_far, '');
 
-    IF has_new_streams THEN
+    IF 0 > ANY (stream_ids) THEN
       INSERT INTO streams (id, space, name, rest, digest)
       SELECT -stream_ids[i], space_id, stream_names[i], stream_rests[i], stream_digests[i]
-      FROM generate_subscripts(stream_names, 1) AS i WHERE is_changed[i] AND stream_ids[i] < 0;
+      FROM generate_subscripts(stream_names, 1) AS i WHERE changed_by[i] IS NOT NULL AND stream_ids[i] < 0;
     END IF;
     IF end_position > start_position THEN
       INSERT INTO events (position, stream, number, ms, seq, space, hash, body)
@@ -159,20 +138,17 @@ export const commitGroup: SqlFunction = {
       UPDATE events SET hash = event_hashes[event], body = event_bodies[event]
       WHERE stream = abs(stream_ids[event_cells[event]]) AND ms = event_times[event] AND seq = event_sequences[event];
     END LOOP;
-    IF has_puts THEN
-      INSERT INTO records (expires_at, space, name, rest, digest, value)
-      SELECT expiries[stream_count + i], space_id, record_names[i], record_rests[i], record_digests[i],
-        cells[stream_count + i]
-      FROM generate_subscripts(record_names, 1) AS i
-      WHERE is_changed[stream_count + i] AND cells[stream_count + i] IS NOT NULL
-      ON CONFLICT (space, name, digest) DO UPDATE SET expires_at = excluded.expires_at, value = excluded.value;
-    END IF;
-    IF has_deletes THEN
-      FOR i IN 1 .. cardinality(record_names) LOOP
-        CONTINUE WHEN NOT is_changed[stream_count + i] OR cells[stream_count + i] IS NOT NULL;
-        DELETE FROM records WHERE space = space_id AND name = record_names[i] AND digest = record_digests[i];
-      END LOOP;
-    END IF;
+    INSERT INTO records (expires_at, space, name, rest, digest, value)
+    SELECT moment + change_lifetimes[changed_by[stream_count + i]] * interval '1 millisecond',
+      space_id, record_names[i], record_rests[i], record_digests[i], cells[stream_count + i]
+    FROM generate_subscripts(record_names, 1) AS i
+    WHERE changed_by[stream_count + i] IS NOT NULL AND cells[stream_count + i] IS NOT NULL
+    ON CONFLICT (space, name, digest) DO UPDATE SET expires_at = excluded.expires_at, value = excluded.value;
+    FOREACH cell IN ARRAY array_positions(cells, NULL) LOOP
+      CONTINUE WHEN changed_by[cell] IS NULL;
+      DELETE FROM records
+      WHERE space = space_id AND name = record_names[cell - stream_count] AND digest = record_digests[cell - stream_count];
+    END LOOP;
 
     -- The row is updated even if nothing in it changes. Under an isolation level above READ COMMITTED, a group that
     -- has waited for the lock then fails and is sent again, where it would otherwise decide on an old snapshot.

@@ -8,6 +8,8 @@ export type Row = string[];
 export interface Statement {
   readonly text: string;
   readonly values?: unknown[];
+  /** If given, the statement is prepared once for each session under this name, except behind a pooler. */
+  readonly name?: string;
 }
 
 const AS_PRINTED = { getTypeParser: () => (text: string) => text };
@@ -85,7 +87,7 @@ export class Connection {
    * Runs a statement, or several if there are no values, and returns the rows of the last. A `Refusal` means that
    * nothing was committed. After any other error that is unknown, and the connection is closed.
    */
-  run({ text, values = [] }: Statement, timeoutMs?: number): Promise<Row[]> {
+  run({ text, values = [], name }: Statement, timeoutMs?: number): Promise<Row[]> {
     const client = this.#client;
     this.#isUnconfirmed = false;
     return new Promise((resolve, reject) => {
@@ -110,19 +112,22 @@ export class Connection {
       const timer =
         timeoutMs === undefined ? undefined : setTimeout(() => setImmediate(giveUp, new Silence(timeoutMs)), timeoutMs);
 
-      client.query<Row>({ text, values, rowMode: "array" }, (error, result) => {
-        if (isSettled) return;
-        if (error instanceof DatabaseError) {
-          // A fatal error can come after the commit. Only the server's next message, or its absence, tells which it was.
-          reply = error;
-          client.once("drain", refuse).once("end", giveUp);
-        } else if (error) giveUp(error);
-        else if (this.#isUnconfirmed) giveUp(new Error("its wait for a synchronous standby was canceled"));
-        else {
-          settle();
-          resolve([result].flat().at(-1)?.rows ?? []);
-        }
-      });
+      client.query<Row>(
+        { text, values, name: this.#isPooled ? undefined : name, rowMode: "array" },
+        (error, result) => {
+          if (isSettled) return;
+          if (error instanceof DatabaseError) {
+            // A fatal error can come after the commit. Only the server's next message, or its absence, tells which it was.
+            reply = error;
+            client.once("drain", refuse).once("end", giveUp);
+          } else if (error) giveUp(error);
+          else if (this.#isUnconfirmed) giveUp(new Error("its wait for a synchronous standby was canceled"));
+          else {
+            settle();
+            resolve([result].flat().at(-1)?.rows ?? []);
+          }
+        },
+      );
     });
   }
 

@@ -34,8 +34,8 @@ class Names {
 export class Group {
   readonly #streams = new Names();
   readonly #records = new Names();
-  /** Where each commit's checks and changes end, and how many events it adds to the feed. */
-  readonly #commits = { lastChecks: [] as number[], lastChanges: [] as number[], eventCounts: [] as number[] };
+  /** How many checks and changes come before each commit and in all, and how many events each adds to the feed. */
+  readonly #commits = { checkOffsets: [0], changeOffsets: [0], eventCounts: [] as number[] };
   /** A cell must have the value, where null means absent. With a maximum, it must hold a number that is no greater. */
   readonly #checks = { cells: [] as number[], values: [] as (string | null)[], maxima: [] as (number | null)[] };
   /** A cell gets the value, or has the amount added. */
@@ -72,7 +72,7 @@ export class Group {
     return [
       ...this.#streams.encode(),
       ...this.#records.encode(),
-      ...[commits.lastChecks, commits.lastChanges, commits.eventCounts].map(integerArray),
+      ...[commits.checkOffsets, commits.changeOffsets, commits.eventCounts].map(integerArray),
       integerArray(checks.cells),
       textArray(checks.values),
       bigintArray(checks.maxima),
@@ -97,8 +97,8 @@ export class Group {
       if (!append.rewrites) eventCount += append.events.length;
     }
     for (const change of records) this.#addRecordChange(change);
-    this.#commits.lastChecks.push(this.#checks.cells.length);
-    this.#commits.lastChanges.push(this.#changes.cells.length);
+    this.#commits.checkOffsets.push(this.#checks.cells.length);
+    this.#commits.changeOffsets.push(this.#changes.cells.length);
     this.#commits.eventCounts.push(eventCount);
   }
 

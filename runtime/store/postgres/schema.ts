@@ -131,8 +131,9 @@ export class Schema {
   }
 
   call(sqlFunction: SqlFunction, values: unknown[]): Statement {
+    const name = this.#functions.get(sqlFunction)?.name;
     const parameters = values.map((_, index) => `$${index + 1}`).join(", ");
-    return { text: `SELECT * FROM ${this.#quoted}.${this.#functions.get(sqlFunction)?.name}(${parameters})`, values };
+    return { name, text: `SELECT * FROM ${this.#quoted}.${name}(${parameters})`, values };
   }
 
   /** Creates what is missing. It writes nothing otherwise, so a node can start while the database refuses writes. */
