@@ -20,7 +20,7 @@ COPY --from=build /app/node_modules node_modules
 COPY --from=build /app/dist dist
 COPY --from=build /app/compiler/support compiler/support
 COPY --from=build /compiled /compiled
-# Without J17_REDIS, the data is in SQLite, in this folder.
+# Without J17_POSTGRES or J17_REDIS, the data is in SQLite, in this folder.
 RUN install -d -o node -g node .j17
 VOLUME /app/.j17
 USER node
