@@ -1,7 +1,11 @@
 /** What the maker of the fixtures and their test both know. */
+
 import { join } from "node:path";
 import { Redis } from "ioredis";
+import { expect } from "vitest";
 import { succeeded } from "../harness/backups.js";
+import { launch } from "../harness/cli.js";
+import { program } from "../harness/postgres-server.js";
 import { projectRoot } from "../harness/scratch.js";
 
 /** Both run with `Date` stopped here, so nothing is due that was not due then. It is in every machine's past. */
@@ -60,3 +64,15 @@ export async function runCommands(url, text) {
   await Promise.all(text.split("\n").map((line) => redis.call(...JSON.parse(line))));
   redis.disconnect();
 }
+
+async function runClient(name, args, input) {
+  const { status, stdout, stderr } = await launch(program(name), args, { input }).ended;
+  expect(status, stderr).toBe(0);
+  return stdout;
+}
+
+/** A PostgreSQL database as plain SQL, which loads into later versions too. Only recent clients know the lines left out. */
+export const dumpOf = async (url) =>
+  (await runClient("pg_dump", ["--no-owner", url])).replaceAll(/^\\(un)?restrict .*\n/gm, "");
+
+export const loadDump = (url, text) => runClient("psql", ["--no-psqlrc", "--set=ON_ERROR_STOP=1", url], text);

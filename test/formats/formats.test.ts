@@ -1,4 +1,5 @@
 /** Data that earlier versions stored. If a test here fails, users' data no longer opens: mend the code, and not the fixture. */
+
 import { readdirSync, readFileSync } from "node:fs";
 import { join } from "node:path";
 import { gunzipSync } from "node:zlib";
@@ -7,11 +8,12 @@ import { BACKUP_FORMAT } from "../../runtime/features/backups/format.js";
 import { STORE_FORMAT } from "../../runtime/store/store.js";
 import { openStore } from "../harness/audit.js";
 import { startWithBackups, succeeded } from "../harness/backups.js";
+import { hasPostgres, newDatabase } from "../harness/postgres.js";
 import { eventually, hasRedis, startRedis } from "../harness/redis.js";
 import { scratch } from "../harness/scratch.js";
 import { ADMIN, callerOf, NOTHING } from "../harness/server.js";
 import { stores } from "../harness/stores.js";
-import { answersTo, countRecords, FORMATS, INSTANCE, MADE_AT, runCommands } from "./fixture.js";
+import { answersTo, countRecords, FORMATS, INSTANCE, loadDump, MADE_AT, runCommands } from "./fixture.js";
 
 vi.setSystemTime(MADE_AT);
 afterAll(() => vi.useRealTimers());
@@ -66,9 +68,14 @@ describe.each(formats)("%s", { timeout: 180_000 }, (format) => {
       await runCommands(url, gunzipSync(read("redis.jsonl.gz")).toString());
       return { redis: url };
     },
+    async postgres() {
+      const { url } = await newDatabase();
+      await loadDump(url, gunzipSync(read("postgres.sql.gz")));
+      return { postgres: url };
+    },
   };
 
-  test.each(hasRedis ? ["sqlite", "redis"] : ["sqlite"])(
+  test.each(["sqlite", hasRedis && "redis", hasPostgres && "postgres"].filter(Boolean))(
     "the data in %s opens whole, and its work goes on",
     async (name) => {
       const options = await unpack[name]();

@@ -1,4 +1,5 @@
 /** `npm run fixtures` writes the fixtures of the present format. It leaves those that exist alone: they stand for users' data. */
+
 import { copyFileSync, cpSync, existsSync, readFileSync, writeFileSync } from "node:fs";
 import { join } from "node:path";
 import { gzipSync } from "node:zlib";
@@ -7,9 +8,10 @@ import { BACKUP_FORMAT } from "../../runtime/features/backups/format.js";
 import { STORE_FORMAT } from "../../runtime/store/store.js";
 import { openStore } from "../harness/audit.js";
 import { startWithBackups, succeeded } from "../harness/backups.js";
+import { newDatabase } from "../harness/postgres.js";
 import { startRedis } from "../harness/redis.js";
 import { scratch } from "../harness/scratch.js";
-import { answersTo, commandsOf, countRecords, FORMATS, MADE_AT } from "./fixture.js";
+import { answersTo, commandsOf, countRecords, dumpOf, FORMATS, MADE_AT } from "./fixture.js";
 import { liveHistory } from "./history.js";
 
 const CENTURIES_MS = 500 * 365 * 86_400_000;
@@ -47,16 +49,31 @@ async function make(folder, name, options) {
   writeFileSync(join(folder, `${name}.json`), `${JSON.stringify(expected, null, 1)}\n`);
 }
 
+/** Each makes the files of one store. SQLite's include the backups. */
+const makers = {
+  async sqlite(folder) {
+    const data = scratch();
+    await make(folder, "sqlite", { data });
+    expect(existsSync(join(data, "j17.sqlite-wal"))).toBe(false);
+    writeFileSync(join(folder, "j17.sqlite.gz"), gzipSync(readFileSync(join(data, "j17.sqlite"))));
+  },
+  async redis(folder) {
+    const { url } = await startRedis();
+    await make(folder, "redis", { redis: url });
+    writeFileSync(join(folder, "redis.jsonl.gz"), gzipSync(await commandsOf(url)));
+  },
+  async postgres(folder) {
+    const { url } = await newDatabase();
+    await make(folder, "postgres", { postgres: url });
+    writeFileSync(join(folder, "postgres.sql.gz"), gzipSync(await dumpOf(url)));
+  },
+};
+
 test("the fixtures of the present format are made", { timeout: 600_000 }, async () => {
-  expect(existsSync(target), `${target} exists already`).toBe(false);
+  const missing = Object.keys(makers).filter((name) => !existsSync(join(target, `${name}.json`)));
+  expect(missing, `${target} is complete already`).not.toEqual([]);
   vi.setSystemTime(MADE_AT);
   const folder = scratch();
-  const data = scratch();
-  const { url } = await startRedis();
-  await make(folder, "sqlite", { data });
-  expect(existsSync(join(data, "j17.sqlite-wal"))).toBe(false);
-  writeFileSync(join(folder, "j17.sqlite.gz"), gzipSync(readFileSync(join(data, "j17.sqlite"))));
-  await make(folder, "redis", { redis: url });
-  writeFileSync(join(folder, "redis.jsonl.gz"), gzipSync(await commandsOf(url)));
-  cpSync(folder, target, { recursive: true });
+  for (const name of missing) await makers[name](folder);
+  cpSync(folder, target, { recursive: true, force: false, errorOnExist: true });
 });

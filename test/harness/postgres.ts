@@ -39,6 +39,14 @@ export const newName = () => `t${randomUUID().replaceAll("-", "")}`;
 /** Runtime options for an empty store: a new schema on the shared server. */
 export const freshPostgres = async () => ({ postgres: (await sharedPostgres()).url, postgresSchema: newName() });
 
+/** A new database on the shared server. `options` go at the end of CREATE DATABASE. */
+export async function newDatabase(options = "") {
+  const { url, port } = await sharedPostgres();
+  const name = newName();
+  await sql(url, `CREATE DATABASE ${name} TEMPLATE template0 ${options}`);
+  return { url: `postgres://postgres@127.0.0.1:${port}/${name}` };
+}
+
 /** A server for this test file alone, which it may stop and reconfigure. It takes the options of `createPostgres`. */
 export async function startPostgres(options) {
   const server = await createPostgres(options);

@@ -15,6 +15,7 @@ import { compiled, thingSpec } from "../harness/compiled.js";
 import {
   configure,
   hasPostgres,
+  newDatabase,
   newName,
   openPostgres,
   sharedPostgres,
@@ -90,12 +91,6 @@ test.each([
 describe.runIf(hasPostgres)("on PostgreSQL", async () => {
   const { url, port } = hasPostgres ? await sharedPostgres() : {};
   const open = (schema, options) => openPostgres(url, { schema, ...options });
-
-  async function newDatabase(options = "") {
-    const name = newName();
-    await sql(url, `CREATE DATABASE ${name} TEMPLATE template0 ${options}`);
-    return { name, url: `postgres://postgres@127.0.0.1:${port}/${name}` };
-  }
 
   /** A transaction that stays open until the test ends. */
   async function hold(statement, at = url) {

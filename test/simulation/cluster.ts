@@ -1,23 +1,7 @@
 /** The servers of one simulation, and the faults that can befall them. The nodes run in this process. */
-import { Redis } from "ioredis";
-import { eventually, startProxy, startRedis } from "../harness/redis.js";
 import { scratch } from "../harness/scratch.js";
 import { ADMIN, NOTHING, startServer } from "../harness/server.js";
-
-/** A failover is what loses data here, so Redis needs no files. */
-const IN_MEMORY = ["appendonly no", "repl-diskless-load swapdb"];
-
-async function startDatabase(config = []) {
-  const start = () => startRedis([...IN_MEMORY, ...config]);
-  // With many simulations side by side, another one may take the free port first.
-  const redis = await start().catch(start);
-  const client = new Redis(redis.url);
-  async function stop() {
-    client.disconnect();
-    await redis.kill();
-  }
-  return { port: redis.port, client, stop };
-}
+import { DATABASES } from "./databases.js";
 
 export class Cluster {
   /** Those that take requests. A place is empty while its node is being replaced. */
@@ -25,25 +9,28 @@ export class Cluster {
   /** Every node that has run, for its log. */
   everyNode = [];
   #options;
+  #store;
   #primary;
   #replica;
   #starting = [];
   #stopping = [];
 
-  /** Two nodes on Redis, or one on SQLite. */
-  async start(isRedis, files, compiler) {
+  /** Two nodes on Redis or PostgreSQL, or one on SQLite. */
+  async start(store, files, compiler) {
+    this.#store = store;
     this.#options = { admin: ADMIN, compiler, allowPrivateWebhooks: true, data: scratch() };
-    if (isRedis) this.#primary = await startDatabase();
+    this.#primary = await DATABASES[store]?.start();
     await this.#startNode(0, files);
-    if (isRedis) await this.#startNode(1, NOTHING);
+    if (this.#primary) await this.#startNode(1, NOTHING);
   }
 
   async #startNode(index, files) {
-    const proxy = this.#primary && (await startProxy(this.#primary, { keepsCommands: false }));
-    // A machine that stalls for two seconds looks like an outage of Redis, during which a node does not start.
+    const database = DATABASES[this.#store];
+    const proxy = await database?.startProxy(this.#primary);
+    // A machine that stalls for seconds looks like an outage of the database, during which a node does not start.
     const start = (tries) =>
-      startServer(files, { ...this.#options, redis: proxy?.url }).catch((error) =>
-        tries > 1 && error.message.includes("Redis") ? start(tries - 1) : Promise.reject(error),
+      startServer(files, { ...this.#options, ...(proxy && { [database.option]: proxy.url }) }).catch((error) =>
+        tries > 1 && error.message.includes(this.#store) ? start(tries - 1) : Promise.reject(error),
       );
     const node = { ...(await start(5)), proxy };
     this.everyNode.push(node);
@@ -65,7 +52,7 @@ export class Cluster {
   }
 
   /**
-   * On Redis the node is cut off for good before it is stopped, so it can finish nothing and release no lease. On
+   * On a shared store the node is cut off for good before it is stopped, so it can finish nothing and release no lease. On
    * SQLite it is an orderly stop that cuts the requests under way. Resolves when a new node has taken its place.
    */
   kill(index) {
@@ -84,7 +71,7 @@ export class Cluster {
     return this.#starting[index];
   }
 
-  /** Cuts a node's connections to Redis: now, or at the request or the reply of its next commit. */
+  /** Cuts a node's connections to its database: now, or at the request or the reply of its next commit. */
   drop(index, what) {
     const proxy = this.nodes[index]?.proxy;
     if (!proxy) return;
@@ -97,19 +84,7 @@ export class Cluster {
 
   /** Leaves a replica that has everything from before the call of `onCaughtUp`, and gets nothing more. */
   async detachReplica(onCaughtUp) {
-    const { port, client: primary } = this.#primary;
-    this.#replica = await startDatabase([`replicaof 127.0.0.1 ${port}`]);
-    const { client: replica } = this.#replica;
-    async function catchUp(mark) {
-      await primary.set("mark", mark);
-      await eventually(async () => {
-        if ((await replica.get("mark")) !== mark) throw new Error("The replica has not caught up");
-      });
-    }
-    await catchUp("first");
-    onCaughtUp();
-    await catchUp("last");
-    await replica.replicaof("no", "one");
+    this.#replica = await DATABASES[this.#store].detach(this.#primary, onCaughtUp);
   }
 
   async promoteReplica() {

@@ -16,7 +16,7 @@ export function randomFrom(seed) {
 }
 
 /** `name` starts the name of every write. */
-export function planOf(seed, name, isRedis) {
+export function planOf(seed, name, isShared) {
   const { below, pick } = randomFrom(seed);
   const orders = [];
   let count = 0;
@@ -63,7 +63,7 @@ export function planOf(seed, name, isRedis) {
     isLagging = !isLagging;
     return { kind: isLagging ? "detachReplica" : "promoteReplica" };
   }
-  if (isRedis) {
+  if (isShared) {
     steps.push(
       [sometimes(3), () => ({ kind: "drop", what: pick(["request", "reply", "reply", "connections"]) })],
       [sometimes(3), failover],
@@ -71,7 +71,7 @@ export function planOf(seed, name, isRedis) {
   }
   const plan = Array.from({ length: STEPS }, () => ({
     ...(isLagging && below(5) === 0 ? failover() : choose(steps)),
-    node: isRedis ? below(2) : 0,
+    node: isShared ? below(2) : 0,
     pauseMs: pick([0, 0, 0, 5, 20, 100]),
   }));
   return isLagging ? [...plan, { ...failover(), node: 0, pauseMs: 0 }] : plan;

@@ -2,12 +2,14 @@
  * Random writes through the generated client, among deploys, erasures, clock jumps, dropped connections, kills and
  * failovers. `J17_TEST_SEEDS=100-400` tries other seeds. Every fifth runs on SQLite too.
  */
+
 import { once } from "node:events";
 import { createServer } from "node:http";
 import { json } from "node:stream/consumers";
 import { inspect } from "node:util";
 import { afterAll, test, vi } from "vitest";
 import { compiled, inProcessCompiler, sdkOf } from "../harness/compiled.js";
+import { hasPostgres } from "../harness/postgres.js";
 import { hasRedis } from "../harness/redis.js";
 import { seedsOr } from "../harness/seeds.js";
 import { Cluster } from "./cluster.js";
@@ -72,14 +74,14 @@ function report(seed, faults, plan, { history }, cluster, outcome) {
 
 async function simulate(seed, store) {
   const name = `${store[0].toLowerCase()}${seed}`;
-  const plan = planOf(seed, name, store === "Redis");
+  const plan = planOf(seed, name, store !== "SQLite");
   const cluster = new Cluster();
   const run = new Run(cluster, app);
   webhooks.set(name, run.history.webhooks);
   let outcome;
   let faults;
   try {
-    await cluster.start(store === "Redis", files, compiler);
+    await cluster.start(store, files, compiler);
     outcome = await run.play(plan);
     faults = faultsIn(run.history, outcome);
   } catch (error) {
@@ -92,6 +94,7 @@ async function simulate(seed, store) {
 
 const cases = seedsOr([3, 4, 5]).flatMap((seed) => [
   ...(hasRedis ? [[seed, "Redis"]] : []),
+  ...(hasPostgres && seed % 2 === 0 ? [[seed, "PostgreSQL"]] : []),
   ...(seed % 5 === 0 ? [[seed, "SQLite"]] : []),
 ]);
 
