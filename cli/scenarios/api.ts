@@ -50,6 +50,18 @@ export class Api {
     }
   }
 
+  /** Calls the page or the count of a query. */
+  async query<Answer>(
+    path: readonly string[],
+    query: Record<string, string | number | undefined>,
+  ): Promise<Answer | J17Error> {
+    try {
+      return await this.#connection.call<Answer>({ path, query });
+    } catch (error) {
+      return this.#refusal(error);
+    }
+  }
+
   /** An error that is not about the spec, such as a bad key, ends the run: every later scenario would fail too. */
   #refusal(error: unknown): J17Error {
     if (!(error instanceof J17Error)) throw error;

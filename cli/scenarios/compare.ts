@@ -1,5 +1,6 @@
 /** Compares results with what a scenario expects. Each function returns the lines of a diff, or none for a match. */
 import type { J17Error } from "../../compiler/entries/client.js";
+import type { Node, Span } from "../../compiler/entries/documents.js";
 import type { Event } from "../../runtime/contract/module.js";
 import type { Delivery } from "../../runtime/entries/offline.js";
 import { isJsonObject } from "../../runtime/entries/offline.js";
@@ -7,6 +8,9 @@ import { changesBetween } from "../changes.js";
 import type { FreshIds } from "./ids.js";
 import type { ExpectedDelivery, ExpectedEvent, ExpectedState, Refusal } from "./scenario.js";
 import { expectedValue } from "./values.js";
+
+/** An expectation that failed. */
+export type Finding = readonly [span: Span, headline: string, details?: readonly string[]];
 
 /** Set by the server's clock, so compared only where a scenario names them. */
 const TIMESTAMPS = ["created_at", "updated_at"];
@@ -20,11 +24,19 @@ export function compareState(
   const isCompared = (field: string): boolean =>
     (isJsonObject(expected) && Object.hasOwn(expected, field)) || !(isPartial || TIMESTAMPS.includes(field));
   const compared = actual && Object.fromEntries(Object.entries(actual).filter(([field]) => isCompared(field)));
-  return diff(expected, compared);
+  return compareValues(expected, compared);
+}
+
+/** The top-level fields of `actual` that an expected object has. Without such an object, all of them. */
+export function fieldsNamedIn(expected: Node | undefined, actual: Record<string, unknown>, ids: FreshIds): object {
+  const named = expected && expectedValue(expected, actual, ids);
+  return Object.fromEntries(
+    Object.entries(actual).filter(([field]) => !isJsonObject(named) || Object.hasOwn(named, field)),
+  );
 }
 
 export function compareRefusal({ code, path, message }: Refusal, actual: J17Error, ids: FreshIds): string[] {
-  const lines = diff(
+  const lines = compareValues(
     { code, path: path && ids.fill(path), message: message && ids.fill(message) },
     {
       code: actual.code,
@@ -46,7 +58,7 @@ export function compareEvents(expected: readonly ExpectedEvent[], actual: readon
         type,
         data: data ? expectedValue(data, found[index]?.data, ids) : found[index]?.data,
       }));
-    return diff(wanted, found, key);
+    return compareValues(wanted, found, key);
   });
 }
 
@@ -68,7 +80,7 @@ export function compareDeliveries(
 
 const shown = (value: unknown): string => JSON.stringify(value) ?? "nothing";
 
-function diff(expected: unknown, actual: unknown, root = ""): string[] {
+export function compareValues(expected: unknown, actual: unknown, root = ""): string[] {
   return changesBetween(expected, actual, root).flatMap(({ path, before, after }) => [
     path || "the whole state",
     `  - expected  ${shown(before)}`,

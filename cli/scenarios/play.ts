@@ -6,8 +6,9 @@ import { SourceText } from "../../compiler/entries/documents.js";
 import { indented, printable } from "../terminal.js";
 import { type Access, Api } from "./api.js";
 import type { Backstage } from "./backstage.js";
-import { compareDeliveries, compareEvents, compareRefusal, compareState } from "./compare.js";
+import { compareDeliveries, compareEvents, compareRefusal, compareState, type Finding } from "./compare.js";
 import { FreshIds } from "./ids.js";
+import { playFind } from "./play-find.js";
 import type { Refusal, Scenario, ScenarioFile, Step, Write } from "./scenario.js";
 import { sentValue } from "./values.js";
 
@@ -19,8 +20,6 @@ export interface Mismatch {
   /** The scenario is not at fault: it writes an internal event, on a server where it has only a key. */
   readonly needsAdmin: boolean;
 }
-
-type Finding = readonly [span: Span, headline: string, details?: readonly string[]];
 
 const differing = (span: Span, headline: string, lines: readonly string[]): Finding | undefined =>
   lines.length > 0 ? [span, headline, lines] : undefined;
@@ -98,6 +97,7 @@ export async function play(file: ScenarioFile, scenario: Scenario, access: Acces
 
   async function take(step: Step): Promise<Finding | undefined> {
     const { when, refusal, states } = step;
+    if ("query" in when) return playFind(await apiAs(step.as), when, refusal, ids);
     if ("advance" in when) await backstage?.advance(when.advance);
     const finding =
       ("key" in when && (await write(when, refusal, step.as))) || (backstage && (await follow(step, backstage)));

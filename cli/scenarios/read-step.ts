@@ -15,12 +15,14 @@ import {
 } from "../../compiler/entries/documents.js";
 import { DURATION_FORM, parseDuration } from "../../runtime/contract/syntax.js";
 import { namesIn } from "./ids.js";
+import { readFind } from "./read-find.js";
 import type {
   Action,
   Expected,
   ExpectedDelivery,
   ExpectedEvent,
   ExpectedState,
+  Find,
   Read,
   Refusal,
   Step,
@@ -35,7 +37,7 @@ export interface Context {
 
 const opening = ({ span }: Node): Span => ({ ...span, length: 1 });
 
-export function readAction(node: Node | undefined, context: Context): Exclude<Action, Read> | undefined {
+export function readAction(node: Node | undefined, context: Context): Exclude<Action, Read | Find> | undefined {
   if (node?.kind !== "object" || !node.members.has("advance")) return readWrite(node, context);
   const duration = Members.read(context.reporter, node, "a passing of time", ["advance"])?.get("advance");
   const advance = textOf(duration);
@@ -107,10 +109,19 @@ function readReading(whenNode: Node, thenNode: Node | undefined, context: Contex
   return { when: { read: key }, refusal: undefined, states: [expected] };
 }
 
+function readFinding(whenNode: Node, thenNode: Node | undefined, { reporter }: Context): Step | undefined {
+  const read = readFind(whenNode, thenNode, reporter);
+  if (!read) return undefined;
+  const { find, refused } = read;
+  if (find.expected.items) checkWildcards(find.expected.items, reporter);
+  return { when: find, refusal: refused && readRefusal(refused, reporter), states: [] };
+}
+
 /** Without a `then`, all that is expected is that the event is accepted. */
 export function readStep(whenNode: Node | undefined, thenNode: Node | undefined, context: Context): Step | undefined {
   const { reporter } = context;
   if (whenNode?.kind === "object" && whenNode.members.has("read")) return readReading(whenNode, thenNode, context);
+  if (whenNode?.kind === "object" && whenNode.members.has("query")) return readFinding(whenNode, thenNode, context);
   const when = readAction(whenNode, context);
   const then = Members.read(reporter, thenNode, '"then"', [
     "state",

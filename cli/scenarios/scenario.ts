@@ -31,11 +31,24 @@ export interface Step {
   readonly deliveries?: Expected<ExpectedDelivery> | undefined;
 }
 
-export type Action = Write | Read | Advance;
+export type Action = Write | Read | Find | Advance;
 
 export interface Read {
   /** The key of an aggregate. */
   readonly read: string;
+}
+
+/** A call of a query, with what it must give. */
+export interface Find {
+  readonly query: string;
+  readonly owner: { readonly kind: "aggregate_type" | "projection"; readonly name: string };
+  /** Those of `where`, `from` and `to` that are given. */
+  readonly selection: ReadonlyMap<string, Node>;
+  readonly order: string | undefined;
+  readonly limit: number | undefined;
+  /** The ids on the first page, some fields of the data of each item on it, and the count. */
+  readonly expected: Readonly<Record<"ids" | "items" | "count", Node | undefined>>;
+  readonly span: Span;
 }
 
 export interface Advance {

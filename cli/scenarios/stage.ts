@@ -1,4 +1,5 @@
 /** Where scenarios are played: in this process, or on a shared server. */
+import { toJson } from "../../compiler/entries/documents.js";
 import { splitStream } from "../../runtime/entries/offline.js";
 import { Failure } from "../failure.js";
 import {
@@ -11,7 +12,7 @@ import {
 import type { Access } from "./api.js";
 import { findSpec } from "./find-files.js";
 import { namesIn } from "./ids.js";
-import type { Scenario, ScenarioFile } from "./scenario.js";
+import type { Find, Scenario, ScenarioFile } from "./scenario.js";
 
 export interface Stage {
   /** Throws if none of the file's scenarios could run. */
@@ -42,10 +43,12 @@ export function localStage(options: SandboxOptions): Stage {
 export function remoteStage(environment: string, variables: NodeJS.ProcessEnv): Stage {
   const access = accessTo(environment, variables);
   return {
-    prepare: async () => async (scenario) => {
+    prepare: async (file) => async (scenario) => {
       if (needsBackstage(scenario))
         return { skip: '"advance", "implied" and "deliveries" need an instance of its own' };
       if (scenario.steps.some((step) => step.as)) return { skip: '"as" needs tokens that only a local server makes' };
+      if (scenario.steps.some(({ when }) => "query" in when && !namesAFreshId(when, file)))
+        return { skip: 'a query without a fresh id in its "where" would list what other runs wrote' };
       const fixed = keysOf(scenario).find((key) => namesIn(splitStream(key)[1]).length === 0);
       return fixed === undefined ? access : { skip: `${fixed} is a fixed id, which other runs would share` };
     },
@@ -57,6 +60,11 @@ const keysOf = ({ given, steps }: Scenario): string[] =>
   [...given, ...steps.flatMap(({ when, states }) => [when, ...states])].flatMap((part) =>
     "key" in part ? part.key : [],
   );
+
+function namesAFreshId({ selection }: Find, { ids }: ScenarioFile): boolean {
+  const where = selection.get("where");
+  return where !== undefined && namesIn(JSON.stringify(toJson(where))).some((name) => ids.has(name));
+}
 
 const needsBackstage = ({ given, steps }: Scenario): boolean =>
   [...given, ...steps.map(({ when }) => when)].some((action) => "advance" in action) ||

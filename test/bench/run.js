@@ -14,6 +14,7 @@ import { sqlite } from "./http.js";
 import { postgres } from "./postgres.js";
 import { CLI, scratch } from "./processes.js";
 import { projections } from "./projections.js";
+import { queries } from "./queries.js";
 import { reactions } from "./reactions.js";
 import { redis } from "./redis.js";
 import { reducers } from "./reducers.js";
@@ -38,6 +39,7 @@ const benchmarks = {
   deploys,
   backups,
   projections,
+  queries,
   reactions,
   wasm,
 };

@@ -9,6 +9,7 @@ import { planAnchor } from "../../runtime/features/audit/anchors.js";
 import { feedPages } from "../../runtime/store/records.js";
 import { everythingSpec, startWithBackups, succeeded } from "../harness/backups.js";
 import { compiled, sdkOf, specOf, thingSpec } from "../harness/compiled.js";
+import { collect, deskFiles, idsOf, withDesk } from "../harness/desk.js";
 import { eventually, hasRedis, startProxy, startRedis, startReplica } from "../harness/redis.js";
 import { ACTOR, ADMIN, KEY } from "../harness/server.js";
 import { stores } from "../harness/stores.js";
@@ -51,6 +52,32 @@ async function startReceiver() {
 }
 
 describe.runIf(hasRedis)("after a failover that loses writes", () => {
+  test("queries, their counts and live pages match the events that survive", async () => {
+    const pair = await startPair();
+    const server = withDesk(await startWithBackups({ redis: pair.proxy.url }, deskFiles));
+    const open = { org: "acme", status: "open" };
+    await server.change("t1", open);
+    await server.ok("POST", "/settle");
+    await pair.detach();
+    await server.change("t1", { status: "closed" });
+    for (const id of ["t2", "t3"]) await server.change(id, open);
+    const pages = collect((live) => server.inbox.watch(open, live));
+    await eventually(() => expect(pages.seen.map(idsOf)).toEqual([["t2", "t3"]]));
+
+    pair.failOver();
+    await eventually(() => server.change("t4", open));
+    const found = await eventually(() =>
+      Promise.all([
+        server.inbox.find(open),
+        server.inbox.count(open),
+        server.byTier.count({ tier: null, status: "open" }),
+      ]),
+    );
+    expect([idsOf(found[0]), found[1], found[2]]).toEqual([["t1", "t4"], 2, 2]);
+    await eventually(() => expect(idsOf(pages.seen.at(-1))).toEqual(["t1", "t4"]));
+    await pages.stop();
+  });
+
   test.each(["have saved their work", "are about to save it"])(
     "followers that %s end up matching the events that survive",
     async (moment) => {
