@@ -1,9 +1,9 @@
 /** The page of react.test.ts. It is bundled beside the generated code, for the server and for the browser. */
-import { StrictMode, useState } from "react";
+import { StrictMode, useLayoutEffect, useState } from "react";
 import { hydrateRoot } from "react-dom/client";
 import { renderToString } from "react-dom/server";
 import { createClient } from "./client.js";
-import { useAggregate, useEvents } from "./react.js";
+import { useAggregate, useCount, useEvents, useQuery } from "./react.js";
 
 function Lines({ client, id, name }) {
   const { data, error, loading } = useAggregate(client.note, id);
@@ -25,6 +25,28 @@ function Page({ client, firstId }) {
       <Lines client={client} id={id} name="second" />
       <History client={client} id={id} />
     </>
+  );
+}
+
+function Titled({ client, title, keepPrevious }) {
+  const query = client.note.queries.by_title;
+  const { data, loading, stale } = useQuery(query, { title }, { limit: 2, keepPrevious });
+  const count = useCount(query, { title });
+  const text = loading ? "loading" : `${data.items.map((item) => item.data.title)}${stale ? " (stale)" : ""}`;
+  useLayoutEffect(() => {
+    const seen = keepPrevious ? globalThis.renders.kept : globalThis.renders.plain;
+    if (seen.at(-1) !== text) seen.push(text);
+  });
+  return <p>{`${text} of ${count.data}`}</p>;
+}
+
+/** Two lists of the same page. Their arguments are new objects in each render. */
+export function showLists(title) {
+  globalThis.root.render(
+    <StrictMode>
+      <Titled client={globalThis.client} title={title} />
+      <Titled client={globalThis.client} title={title} keepPrevious />
+    </StrictMode>,
   );
 }
 

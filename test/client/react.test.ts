@@ -96,6 +96,29 @@ test.skipIf(!hasChromium)(
       ...["loading", "z"].map((text) => `${secondId} ${text}`),
     ]);
 
+    const addNote = (title) =>
+      server.batch(`/note/${randomUUID()}`, [
+        { type: "was_started" },
+        { type: "was_titled", version: 2, data: { title } },
+      ]);
+    for (const title of ["x", "y", "y", "y"]) await addNote(title);
+    streams.length = 0;
+    await page.evaluate(() => {
+      globalThis.renders = { plain: [], kept: [] };
+      app.showLists("x");
+    });
+    await expect.poll(shown).toEqual(["x of 1", "x of 1"]);
+    await addNote("x");
+    await expect.poll(shown).toEqual(["x,x of 2", "x,x of 2"]);
+    await page.evaluate(() => app.showLists("y"));
+    await expect.poll(shown).toEqual(["y,y of 3", "y,y of 3"]);
+    expect(await page.evaluate(() => renders)).toEqual({
+      plain: ["loading", "x", "x,x", "loading", "y,y"],
+      kept: ["loading", "x", "x,x", "x,x (stale)", "y,y"],
+    });
+    // A page and a count, for each of the two titles.
+    expect(streams).toHaveLength(4);
+
     await page.evaluate(() => root.unmount());
     await expect.poll(() => open.size).toBe(0);
   },
@@ -103,7 +126,7 @@ test.skipIf(!hasChromium)(
 
 test("the hooks take their types from their arguments", () => {
   const app = `import type { Client } from "./client.js";
-    import { useAggregate, useEvents } from "./react.js";
+    import { useAggregate, useCount, useEvents, useQuery } from "./react.js";
     export function useTitle(client: Client, id: string): string | undefined {
       const { data, error, loading } = useAggregate(client.note, id);
       // @ts-expect-error: it may be loading
@@ -114,6 +137,14 @@ test("the hooks take their types from their arguments", () => {
       data.tilte;
       // @ts-expect-error: no aggregate type
       useAggregate(client, id);
+      const query = client.note.queries.by_title;
+      const lines: string[] | undefined = useQuery(query, { title: "x" }, { limit: 2 }).data?.items[0]?.data.lines;
+      // @ts-expect-error: a field of the query is missing
+      useQuery(query, {});
+      // @ts-expect-error: no such order
+      useQuery(query, { title: "x" }, { order: "up" });
+      // @ts-expect-error: a title is text
+      useCount(query, { title: lines?.length });
       const event = useEvents(client.note, id).data?.[0];
       return event?.type === "was_titled" ? event.data.title : data.lines[0];
     }`;

@@ -8,6 +8,7 @@ const spec = specOf(
   {
     note: {
       access: { read: true, write: true },
+      queries: { by_title: { by: ["title"], order_by: "created_at" } },
       events: {
         was_started: { creates: true, schema: closed({}), handler: [{ set: { target: "lines", value: [] } }] },
         had_line_added: {
