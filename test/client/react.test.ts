@@ -8,7 +8,7 @@ import { buildSync } from "esbuild";
 import { expect, onTestFinished, test, vi } from "vitest";
 import { hasChromium, openPage } from "../harness/browser.js";
 import { j17 } from "../harness/cli.js";
-import { typeErrors } from "../harness/compiled.js";
+import { compiled, specOf, typeErrors } from "../harness/compiled.js";
 import { notes, notesSource } from "../harness/notes.js";
 import { projectRoot, scratch } from "../harness/scratch.js";
 import { ACTOR, KEY, startServer } from "../harness/server.js";
@@ -150,6 +150,13 @@ test("the hooks take their types from their arguments", () => {
     }`;
   const paths = { react: [join(projectRoot, "node_modules/@types/react/index.d.ts")] };
   expect(typeErrors(notes, { "app.ts": app }, { paths, skipLibCheck: true })).toBe("");
+});
+
+test("the stores compile for a spec without types, and with an actor that only the server computes", async () => {
+  const auth = { issuers: [], actor: { type: "user", id: { $lower: "$auth.sub" } } };
+  const files = await compiled(specOf({}, { auth }));
+  expect(files.get("live-stores.ts")).not.toContain("actorFromToken");
+  expect(typeErrors(files)).toBe("");
 });
 
 test("--react adds the only file that imports a package, and the folder keeps it until --no-react", async () => {

@@ -1,3 +1,4 @@
+import { existsSync } from "node:fs";
 import { join } from "node:path";
 import { build, preview } from "vite";
 import { expect, onTestFinished, test, vi } from "vitest";
@@ -19,6 +20,7 @@ test("one command starts the help desk with its sample data, and stops all of it
   const [, key] = await command.printed(/J17_API_KEY=(\S+)/);
   expect(await (await fetch(`${page}src/session.ts`)).text()).toContain(url);
   expect((await callerOf(url, key).get(`/org/${fernway.id}`)).body.data.last_number).toBe(14);
+  expect(existsSync(join(env.J17_OUT, "react.ts"))).toBe(true);
   // Its output closes only when `j17 dev`, which shares it, has ended too.
   await command.stop();
   await expect(fetch(url)).rejects.toThrow();
