@@ -105,15 +105,15 @@ export function targetOf({ path, query }: Call): string {
 
 const newKeys = { time: 0, prefix: "", count: 0 };
 
-/** Without a key, it makes one. Random bytes are slow to get, so the keys of one millisecond share theirs. */
+/** Without a key, it makes one. Random bytes are slow to get, so the keys of about a second share theirs. */
 function checkedKey(given: string | undefined): string {
   if (given !== undefined) {
     if (/^[!-~](?:[ -~]{0,253}[!-~])?$/.test(given)) return given;
     const error = "An idempotency key is 1 to 255 printable ASCII characters";
     throw errorFromResponse(400, { error, code: "invalid_request" });
   }
-  if (newKeys.time !== Date.now()) {
-    newKeys.time = Date.now();
+  if (newKeys.time !== Date.now() >> 10) {
+    newKeys.time = Date.now() >> 10;
     // `crypto.randomUUID` is missing on pages that are served without TLS.
     newKeys.prefix = Array.from(crypto.getRandomValues(new Uint32Array(4)), (part) => part.toString(36)).join("-");
   }
