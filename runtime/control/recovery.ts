@@ -1,5 +1,6 @@
 /**
- * Notices when a shared store has lost what this node serves, as a Redis does that comes back empty.
+ * Notices when a shared store has lost what this node serves, as a Redis does that comes back empty, or a
+ * PostgreSQL whose schema is made anew.
  *
  * If the store held no events, the node sets up again what it was started with. Otherwise that would begin a second
  * history in silence, and stand in the way of a restore. The node then only lets the admin back in, and reports trouble

@@ -63,7 +63,8 @@ const WIRE = {
 };
 
 /** A proxy that injects faults between a runtime and this server: see `startFaultProxy`. */
-export const startPostgresProxy = (server) => startFaultProxy(server, WIRE, { keepsCommands: false });
+export const startPostgresProxy = (server, options) =>
+  startFaultProxy(server, WIRE, { keepsCommands: false, ...options });
 
 /** Changes a setting of a test file's own server, and waits until it holds. */
 export async function configure(server, name, value) {

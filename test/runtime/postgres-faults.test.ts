@@ -52,9 +52,9 @@ const processesOf = async (postgres) => [
 ];
 
 describe.runIf(hasPostgres).concurrent("on the way to PostgreSQL", () => {
-  async function behindProxy() {
+  async function behindProxy(options) {
     const postgres = await sharedPostgres();
-    const proxy = await startPostgresProxy(postgres);
+    const proxy = await startPostgresProxy(postgres, options);
     const postgresSchema = newName();
     return {
       proxy,
@@ -106,6 +106,43 @@ describe.runIf(hasPostgres).concurrent("on the way to PostgreSQL", () => {
     const outcome = await space.commit({ appends: [rewrite], records: [] }).catch(({ code }) => code);
     const bodies = new Set((await space.feed(0, 999)).items.map(({ body }) => body));
     expect([outcome, ...bodies]).toEqual(fault === "drop reply" ? [true, "new"] : ["unavailable", "old"]);
+  });
+
+  test("a long rewrite that loses a race lets writes pass, and then sends only what is new", async () => {
+    const { proxy, direct, store } = await behindProxy({ keepsCommands: true });
+    const open = async ({ postgres, postgresSchema }) =>
+      (await openPostgres(postgres, { schema: postgresSchema })).space("one");
+    const [eraser, writer] = [await open(store), await open(direct)];
+    const texts = (word, length) => Array.from({ length }, (_, n) => `${word} ${n};`);
+    const commit = (space, each) => space.commit({ appends: [each], records: [] });
+    const rewriteAt = (head) => ({
+      ...appendOf("a:1", EMPTY_HEAD, ...texts("new", head.length)),
+      expect: head,
+      rewrites: true,
+    });
+    const old = appendOf("a:1", EMPTY_HEAD, ...texts("old", 600));
+    const later = appendOf("a:1", old.head, "old 600;");
+    const last = appendOf("a:1", later.head, "old 601;");
+    const retry = rewriteAt(last.head);
+    await Promise.all([commit(writer, old), commit(writer, later)]);
+    expect([await commit(eraser, rewriteAt(old.head)), await commit(writer, last)]).toEqual([false, true]);
+    expect(await commit(eraser, retry)).toBe(true);
+    expect((await writer.read("a:1", "0-0", 999)).items).toEqual(retry.events);
+    expect(proxy.commands.match(/new 0;/g)).toHaveLength(1);
+  });
+
+  test("without its schema a node answers 503, and makes no new one", async () => {
+    const { direct } = await behindProxy();
+    const { postgres, postgresSchema } = direct;
+    const server = await startServer(files, direct);
+    await count(server, "first");
+    await sql(postgres, `ALTER SCHEMA ${postgresSchema} RENAME TO ${postgresSchema}_away`);
+    await eventually(async () => expect(await server.get("/_health")).toMatchObject(refusal(/does not exist/)));
+    expect(await count(server, "second")).toMatchObject(refusal(/does not exist/));
+    await sql(postgres, `ALTER SCHEMA ${postgresSchema}_away RENAME TO ${postgresSchema}`);
+    await healed(server);
+    expect([(await count(server, "second")).status, await counted(server)]).toEqual([201, 2]);
+    await server.stop();
   });
 
   test("a node makes do with one connection, answers 503 with none, and recovers", async () => {

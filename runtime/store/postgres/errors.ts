@@ -1,13 +1,16 @@
 import { DatabaseError } from "pg";
 import { ApiError } from "../../base/errors.js";
 
+const LOCK_TIMEOUT = "55P03";
+
 /** The server answered with an error and was then ready for the next statement, so the statement was rolled back. */
 export class Refusal extends Error {
   /** The SQLSTATE. */
   readonly code: string;
 
   constructor(error: DatabaseError) {
-    super(error.message);
+    const hint = ": an earlier write has not finished, as happens while a synchronous standby is away";
+    super(error.code === LOCK_TIMEOUT ? error.message + hint : error.message);
     this.code = error.code ?? "";
   }
 }

@@ -12,7 +12,7 @@ import { commitGroup } from "./commit-function.js";
 import type { Connection } from "./connection.js";
 import { Cuts, readAllRecords, readVersion } from "./cuts.js";
 import { isWrongUrl, reasonOf } from "./errors.js";
-import { commitLongRewrite, isLongRewrite, replaceEvents } from "./long-rewrite.js";
+import { isLongRewrite, LongRewrites, replaceEvents } from "./long-rewrite.js";
 import { Notices } from "./notices.js";
 import { Pool } from "./pool.js";
 import { purge } from "./purge.js";
@@ -56,7 +56,7 @@ export class PostgresStore implements Store {
   readonly #cuts: Cuts;
   readonly #health: Health;
   readonly #spaces = new Map<string, { readonly space: Space; readonly commits: GroupCommit<Commit> }>();
-  readonly #longRewrites = new Set<Promise<unknown>>();
+  readonly #rewriting = new Set<Promise<unknown>>();
   readonly #stopSweeping: () => Promise<void>;
   #closed: Promise<void> | undefined;
 
@@ -133,7 +133,7 @@ export class PostgresStore implements Store {
 
   async #close(): Promise<void> {
     const swept = this.#stopSweeping();
-    await Promise.allSettled(this.#longRewrites);
+    await Promise.allSettled(this.#rewriting);
     await Promise.all(Array.from(this.#spaces.values(), ({ commits }) => commits.drain()));
     this.#notices.close();
     this.#pool.close();
@@ -151,6 +151,7 @@ export class PostgresStore implements Store {
 
   #createSpace(name: string): { space: Space; commits: GroupCommit<Commit> } {
     const sender = new Sender(this.#runCommit, this.#schema, name);
+    const longRewrites = new LongRewrites(this.#pool, this.#schema, name);
     let lastTimeline = "";
     const announce = (group: readonly Commit[], { position, verdicts, timeline }: Outcome): void => {
       const accepted = group.filter(({ appends }, index) => verdicts[index] && appends.length > 0);
@@ -172,7 +173,7 @@ export class PostgresStore implements Store {
     const rewrite = async (commit: Commit): Promise<boolean> => {
       // It may expect a head that an earlier commit is about to leave.
       await flush();
-      const outcome = await commitLongRewrite(this.#pool, this.#schema, name, commit);
+      const outcome = await longRewrites.commit(commit);
       if (outcome) announce([commit], outcome);
       return outcome !== undefined;
     };
@@ -193,7 +194,7 @@ export class PostgresStore implements Store {
   }
 
   #track(rewrite: Promise<boolean>): Promise<boolean> {
-    this.#longRewrites.add(rewrite);
-    return rewrite.finally(() => this.#longRewrites.delete(rewrite));
+    this.#rewriting.add(rewrite);
+    return rewrite.finally(() => this.#rewriting.delete(rewrite));
   }
 }
