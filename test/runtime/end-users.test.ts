@@ -3,9 +3,8 @@ import { describe, expect, test, vi } from "vitest";
 import { sha256 } from "../../runtime/engine/chain.js";
 import { compiled } from "../harness/compiled.js";
 import { callerWith, deskSpec, secondsFromNow, tokenFor } from "../harness/end-users.js";
-import { hasRedis } from "../harness/redis.js";
 import { KEY, NOTHING, startServer } from "../harness/server.js";
-import { freshRedis, stores } from "../harness/stores.js";
+import { sharedStores, stores } from "../harness/stores.js";
 
 const files = await compiled(deskSpec);
 const answer = ({ status, body }) => [status, body.code ?? body.data ?? body.length ?? body.events ?? "ok"];
@@ -358,10 +357,10 @@ test("an admin can ask which rule decides, and only development makes tokens and
   expect(live.server.logged.filter(({ message }) => message.startsWith("Refused"))).toEqual([]);
 });
 
-test.skipIf(!hasRedis)(
-  "a member who is removed on another node cannot write on this node's cached membership",
-  async () => {
-    const options = await freshRedis();
+test.each(sharedStores)(
+  "a member who is removed on another node cannot write on this node's cached membership, on $name",
+  async ({ fresh }) => {
+    const options = await fresh();
     const { server, as } = await startDesk(options);
     const otherNode = await startServer(NOTHING, options);
     const member = await as({});
