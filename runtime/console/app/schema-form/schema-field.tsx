@@ -1,13 +1,15 @@
 import type { ComponentChildren, VNode } from "preact";
 import { type Control, Field, useFieldError } from "../ui/form.js";
 import { Icon } from "../ui/icon.js";
-import { blank, type Draft, itemOf, kindOf, membersOf, type Slot } from "./draft.js";
-import { choicesOf, flatten, typeOf } from "./schema.js";
+import { blank, type Draft, isPicked, itemOf, kindOf, membersOf, pick, type Slot, variantOf } from "./draft.js";
+import { choicesOf, typeOf } from "./schema.js";
 
 interface Props {
   readonly label: string;
   readonly slot: Slot;
   readonly draft: Draft;
+  /** A union's picker names the type then. */
+  readonly isVariant?: boolean;
   onChange(draft: Draft): void;
 }
 
@@ -17,8 +19,8 @@ const EXAMPLES: Readonly<Record<string, string>> = {
   time: "09:30:00Z",
 };
 
-function Single({ label, slot, draft, onChange }: Props): VNode {
-  const schema = flatten(slot.schema, slot.links);
+function Single({ label, slot, draft, onChange, isVariant }: Props): VNode {
+  const { schema } = slot;
   const kind = kindOf(slot);
   function controlOf(control: Control): VNode {
     const shared = {
@@ -27,6 +29,7 @@ function Single({ label, slot, draft, onChange }: Props): VNode {
       "aria-required": slot.isRequired,
       onInput: (event: { currentTarget: { value: string } }) => onChange(event.currentTarget.value || undefined),
     };
+    if (kind === "null" && draft !== undefined) return <input {...shared} class="mono muted" readOnly />;
     if (kind === "json") return <textarea {...shared} class="mono" rows={4} spellcheck={false} />;
     if (kind !== "choice") return <input {...shared} autocomplete="off" placeholder={EXAMPLES[schema.format ?? ""]} />;
     return (
@@ -46,7 +49,7 @@ function Single({ label, slot, draft, onChange }: Props): VNode {
     <Field
       label={label}
       name={slot.path}
-      note={[type !== label && type, !slot.isRequired && "optional"].filter(Boolean).join(", ")}
+      note={[type !== label && !isVariant && type, !slot.isRequired && "optional"].filter(Boolean).join(", ")}
       hint={hint}
     >
       {controlOf}
@@ -80,7 +83,7 @@ const Removable = ({
 
 function Members({ slot, draft, onChange }: Props): VNode {
   const values = new Map<string, Draft>(draft instanceof Map ? draft : []);
-  const members = membersOf(slot);
+  const members = membersOf(slot).filter(([key]) => key !== slot.tag);
   return (
     <div class="fields">
       {members.length === 0 && <p class="muted">It has no fields.</p>}
@@ -116,10 +119,41 @@ function Items({ label, slot, draft, onChange }: Props): VNode {
   );
 }
 
+function Union({ label, slot, draft, onChange }: Props): VNode {
+  const picked = isPicked(draft) ? draft : { variant: 0, draft: undefined };
+  const inner = variantOf(slot, picked.variant);
+  const name = `${inner.tag ?? "Kind"} of ${label}`;
+  return (
+    <div class={slot.depth === 0 ? "union root" : "union"}>
+      <select
+        aria-label={name}
+        title={name}
+        value={picked.variant}
+        onInput={({ currentTarget }) => onChange(pick(slot, Number(currentTarget.value)))}
+      >
+        {slot.variants.map((variant, index) => (
+          <option key={index} value={index}>
+            {variant.label}
+          </option>
+        ))}
+      </select>
+      <SchemaField
+        key={picked.variant}
+        label={label}
+        slot={inner}
+        draft={picked.draft}
+        isVariant
+        onChange={(next) => onChange({ variant: picked.variant, draft: next })}
+      />
+    </div>
+  );
+}
+
 export function SchemaField(props: Props): VNode {
   const { label, slot, draft, onChange } = props;
   const kind = kindOf(slot);
   const error = useFieldError(slot.path);
+  if (kind === "union") return <Union {...props} />;
   if (kind !== "object" && kind !== "array") return <Single {...props} />;
   if (draft === undefined && !error)
     return <Add label={`Add ${label}`} onClick={() => onChange(blank({ ...slot, isRequired: true }))} />;

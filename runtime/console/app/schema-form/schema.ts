@@ -9,6 +9,8 @@ export interface SchemaObject {
   readonly anyOf?: readonly Schema[];
   readonly oneOf?: readonly Schema[];
   readonly type?: string | readonly string[];
+  readonly nullable?: boolean;
+  readonly title?: string;
   readonly description?: string;
   readonly enum?: readonly unknown[];
   readonly const?: unknown;
@@ -63,11 +65,14 @@ export function flatten(schema: Schema, links: Links, depth = 0): SchemaObject {
   if (typeof schema === "boolean" || depth > MAX_DEPTH) return {};
   const parts = [links.get(schema) ?? true, ...(schema.allOf ?? [])];
   const all = [...parts.map((part) => flatten(part, links, depth + 1)), schema];
-  return {
-    ...Object.assign({}, ...all),
-    properties: Object.fromEntries(all.flatMap(({ properties = {} }) => Object.entries(properties))),
-    required: all.flatMap(({ required = [] }) => required),
-  };
+  const { $ref, allOf, ...merged }: SchemaObject = Object.assign({}, ...all);
+  const properties = new Map<string, Schema>();
+  for (const [key, member] of all.flatMap((part) => Object.entries(part.properties ?? {}))) {
+    const earlier = properties.get(key);
+    properties.set(key, earlier === undefined ? member : { allOf: [earlier, member] });
+  }
+  const required = all.flatMap((part) => part.required ?? []);
+  return { ...merged, properties: Object.fromEntries(properties), required: [...new Set(required)] };
 }
 
 export function choicesOf(schema: SchemaObject): readonly unknown[] | undefined {
@@ -75,11 +80,10 @@ export function choicesOf(schema: SchemaObject): readonly unknown[] | undefined 
   return schema.enum ?? (typeOf(schema) === "boolean" ? [true, false] : undefined);
 }
 
-/** The schema's only type besides null, or undefined if no single control fits it. */
+/** The type of one variant of a schema, or undefined if it has to be entered as JSON. */
 export function typeOf(schema: SchemaObject): string | undefined {
   const hasFields = Object.keys(schema.properties ?? {}).length > 0;
-  const [type, ...others] = [schema.type ?? (hasFields ? "object" : [])].flat().filter((each) => each !== "null");
-  const isTuple = schema.prefixItems || Array.isArray(schema.items);
-  if (others.length > 0 || schema.anyOf || schema.oneOf || isTuple) return undefined;
+  const type = schema.type ?? (hasFields ? "object" : undefined);
+  if (typeof type !== "string" || schema.prefixItems || Array.isArray(schema.items)) return undefined;
   return type === "object" && !hasFields && schema.additionalProperties !== false ? undefined : type;
 }
