@@ -156,6 +156,9 @@ export async function deploy(parts: DeployParts, request: DeployRequest): Promis
     // An admin's deploy waits until every node has it. A node that is starting has no caller to answer, so it need not
     // wait.
     if (by !== undefined) await registry.spread().catch(failAfterStoring);
+    // A failover may have lost the deployment in the meantime.
+    const stored = await registry.deployments.get(site).catch(failAfterStoring);
+    if ((stored?.version ?? 0) < next.version) continue;
     await indexes.deleteOthers(next.version, timeline).catch(failAfterStoring);
     return { version: next.version, ...review.report };
   }

@@ -3,6 +3,7 @@ import { readdirSync, readFileSync } from "node:fs";
 import { join } from "node:path";
 import { Redis } from "ioredis";
 import { describe, expect, test } from "vitest";
+import { ApiError } from "../../runtime/base/errors.js";
 import { auditedEvents } from "../harness/audit.js";
 import { compiled, specOf } from "../harness/compiled.js";
 import { diagnosed } from "../harness/diagnosed.js";
@@ -355,6 +356,22 @@ test.skipIf(!hasRedis)("a Redis that forbids the rewrite of its files is named i
     status: "completed",
     warnings: [expect.stringMatching(/refused BGREWRITEAOF/)],
   });
+});
+
+test("an erasure goes ahead if the store failed before any node was told of it", async () => {
+  const server = await startServer(specOf({ user: { events: { joined: event() } } }));
+  await server.write("/user/global/joined", { name: SECRET });
+  const { id } = (await server.operate("POST", "/tombstone/user/global", {})).body;
+  const { registry, features } = server.parts;
+  registry.amend = async () => {
+    delete registry.amend;
+    throw new ApiError("unavailable", "The store is away");
+  };
+  expect((await server.operate("POST", `/tombstones/${id}/execute?force=true`)).status).toBe(503);
+  for (const chore of features.flatMap(({ chores = [] }) => chores)) await chore(server.parts);
+  await eventually(async () =>
+    expect((await server.operate("GET", `/tombstones/${id}`)).body.status).toBe("completed"),
+  );
 });
 
 test("a misspelt rule is a compile error", () => {

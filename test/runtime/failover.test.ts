@@ -355,12 +355,12 @@ describe.runIf(hasRedis)("a deploy that rebuilds a unique index", () => {
   }
 
   /** Deploys, with `around` in place of one method of the server's registry or its deployments, for one call. */
-  async function deployWith(method, around) {
+  async function deployWith(method, around, isDetached = true) {
     const pair = await startPair();
     const server = await startWithBackups({ redis: pair.proxy.url }, membersAt(1));
     await succeeded(server.write("/member/m1/joined", { email: "a" }));
     const admin = await server.signIn();
-    await pair.detach();
+    if (isDetached) await pair.detach();
     const { registry } = server.parts;
     const owner = method in registry ? registry : registry.deployments;
     async function failOver() {
@@ -369,7 +369,7 @@ describe.runIf(hasRedis)("a deploy that rebuilds a unique index", () => {
     }
     owner[method] = (...input) => {
       delete owner[method];
-      return around(() => owner[method](...input), { failOver, registry });
+      return around(() => owner[method](...input), { detach: pair.detach, failOver, registry });
     };
     const answer = await admin.call("POST", "/api/instances/default/spec", { environment: "test", spec: membersAt(2) });
     await registry.sync();
@@ -385,6 +385,22 @@ describe.runIf(hasRedis)("a deploy that rebuilds a unique index", () => {
     expect((await server.write("/member/m2/joined", { email: "a" })).body.code).toBe("not_unique");
   });
 
+  test("lets no write in under a spec that a failover has lost, and deploys that spec again", async () => {
+    let isLetIn;
+    async function loseDeployment(proceed, { detach, failOver, registry }) {
+      await detach();
+      registry.spread = async () => {
+        delete registry.spread;
+        const [{ space, fence }] = registry.environments;
+        await failOver();
+        isLetIn = await space.commit({ appends: [], records: [fence] });
+      };
+      return proceed();
+    }
+    const { server, answer } = await deployWith("replace", loseDeployment, false);
+    expect([isLetIn, answer.status, (await server.get("/member/m1")).body.data.edition]).toEqual([false, 200, 2]);
+  });
+
   test("keeps its fence, and says that the spec is stored, if the store fails just after that", async () => {
     const { server, answer } = await deployWith("replace", async (proceed, { registry }) => {
       const isStored = await proceed();
@@ -395,7 +411,10 @@ describe.runIf(hasRedis)("a deploy that rebuilds a unique index", () => {
       return isStored;
     });
     const { space, fence } = server.environment();
-    expect([answer.body.code, await space.record("fence", "token")]).toEqual(["outcome_unknown", fence.expect]);
+    const token = () => space.record("fence", "token");
+    expect([answer.body.code, await token()]).toEqual(["outcome_unknown", `closed for ${fence.expect}`]);
+    await succeeded(server.write("/member/m2/joined", { email: "b" }));
+    expect(await token()).toBe(fence.expect);
   });
 });
 

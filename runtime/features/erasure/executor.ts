@@ -5,6 +5,7 @@ import { type Tombstone, tombstones } from "../../control/erasure/tombstone.js";
 import type { EnvironmentHooks } from "../../control/registry.js";
 import { type Environment, siteOf } from "../../engine/environment.js";
 import { LEASE_MS, Lease } from "../../engine/feed/lease.js";
+import { perRuntime } from "../../http/feature.js";
 import type { Services } from "../../http/services.js";
 
 const IDLE_MS = 250;
@@ -83,8 +84,18 @@ class Executor {
   }
 }
 
+const executorsOf = perRuntime(() => new WeakMap<Environment, Executor>());
+
+/** A request marks a tombstone as executing, and then tells the nodes. An outage or a crash may come in between. */
+export async function resumeUntold(services: Services): Promise<void> {
+  for (const environment of services.registry.environments) {
+    const executing = await tombstones.find(environment.space, "status", "executing", 1);
+    if (executing.length > 0) executorsOf(services).get(environment)?.resume();
+  }
+}
+
 export function executorHooks(services: Services): EnvironmentHooks {
-  const executors = new WeakMap<Environment, Executor>();
+  const executors = executorsOf(services);
   return {
     async activate(environment) {
       // It is activated again after a failover, which may have turned a completed tombstone back into an executing one.
