@@ -2,7 +2,7 @@
 import type { FieldType, TableType } from "../../runtime/contract/fields.js";
 import type { Program } from "../analyse.js";
 import { elementOf, objectOf } from "../infer/lattice.js";
-import { existing, is, isOpaque, kindsOf, type ObjectShape, type Shape } from "../infer/shape.js";
+import { existing, is, isOpaque, kindsOf, mayBeNullish, type ObjectShape, type Shape } from "../infer/shape.js";
 import { type Code, literal } from "./code.js";
 
 /** Nested fields are left out from here on. */
@@ -20,20 +20,22 @@ function valueType(shape: Shape): Pick<FieldType, "type" | "choices"> {
 function fieldsOf(top: ObjectShape | undefined): FieldType[] {
   const fields: FieldType[] = [];
   // The loop also visits what it appends, so it goes level by level.
-  const objects = top ? [{ object: top, path: [] as string[] }] : [];
-  for (const { object, path } of objects) {
+  const objects = top ? [{ object: top, path: [] as string[], mayBeMissing: false }] : [];
+  for (const { object, path, mayBeMissing } of objects) {
     for (const [key, field] of object.fields) {
       if (path.length > 0 && fields.length >= MAX_FIELDS) return fields;
       const keys = [...path, key];
       const shape = existing(field);
       const isList = shape.array !== undefined && is(shape, "array");
+      const isOptional = mayBeMissing || mayBeNullish(field);
       fields.push({
         keys,
         ...valueType(isList ? existing(elementOf(shape)) : shape),
-        ...(isList && { is_list: true }),
+        is_list: isList || undefined,
+        is_optional: isOptional || undefined,
       });
       const nested = isOpaque(shape) ? undefined : objectOf(shape);
-      if (nested) objects.push({ object: nested, path: keys });
+      if (nested) objects.push({ object: nested, path: keys, mayBeMissing: isOptional });
     }
   }
   return fields;

@@ -5,7 +5,9 @@ export interface FieldType {
   readonly keys: readonly string[];
   /** Of its values other than null. For a list, it is that of the elements. `any` stands for several types too. */
   readonly type: "string" | "number" | "boolean" | "object" | "any";
-  readonly is_list?: true;
+  readonly is_list?: true | undefined;
+  /** It may be missing or null. */
+  readonly is_optional?: true | undefined;
   /** Present if it can only have one of these values. */
   readonly choices?: readonly (string | number | boolean)[];
 }

@@ -191,7 +191,7 @@ describe.skipIf(!hasChromium)("the console", { timeout: 300_000 }, () => {
     for (const name of ["Home", "Aggregates"]) {
       expect(await page.locator("main img, main script").count()).toBe(0);
       await page.getByRole("link", { name }).click();
-      await shows(page.getByRole("main"), `title: ${MARKUP}`);
+      await shows(page.getByRole("main"), MARKUP);
     }
     expect(await page.locator("main img, main script").count()).toBe(0);
   });

@@ -125,6 +125,7 @@ const released = {
   "POST /scheduled/:id/retry": "operation",
   "GET /graph": "operation",
   "GET /fields": "operation",
+  "GET /projections/:name/rows": "operation",
   "GET /sagas": "operation",
   "GET /sagas/:id": "operation",
   "POST /sagas/:id/retry": "operation",

@@ -20,7 +20,12 @@ interface ErrorBody {
   readonly code?: string;
   readonly path?: string;
   readonly error_id?: string;
-  readonly details?: { readonly diagnostics?: Diagnostic[] } & Partial<DeployReport>;
+  readonly details?: Partial<DeployReport> & {
+    readonly diagnostics?: Diagnostic[];
+    /** From a query whose index is not ready. */
+    readonly reason?: string;
+    readonly processed?: number;
+  };
 }
 
 export class Failure extends Error {
@@ -41,6 +46,12 @@ export const unless =
   (error: unknown): undefined => {
     if (asFailure(error).body.code !== code) throw error;
   };
+
+/** For `catch` in a form that has a field named `id`: rethrows, and points a refusal of the id at that field. */
+export function blamingId(error: unknown): never {
+  const { body } = asFailure(error);
+  throw body.code === "invalid_id" ? new Failure({ ...body, path: "id" }) : error;
+}
 
 /** A template tag that escapes what is put into a path or a query. */
 export const url = (texts: TemplateStringsArray, ...values: (string | number)[]): string =>

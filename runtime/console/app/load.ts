@@ -15,21 +15,33 @@ export function refresh(): void {
   changes.value++;
 }
 
-/** Loads when `inputs` change, and then every `everyMs` while the tab is visible. */
-export function useLoad<Value>(load: () => Promise<Value>, inputs: unknown[], everyMs?: number): Loading<Value> {
+/**
+ * Loads when `inputs` change, and then every `everyMs` while the tab is visible. If that is a function, it is asked
+ * after each load, with the last value that was loaded.
+ */
+export function useLoad<Value>(
+  load: () => Promise<Value>,
+  inputs: unknown[],
+  everyMs?: number | ((value: Value | undefined) => number | undefined),
+): Loading<Value> {
   const [loading, setLoading] = useState<Loading<Value>>({});
   useEffect(() => {
     let isWanted = true;
+    let last: Value | undefined;
     let timer: number | undefined;
     async function run(isRepeat: boolean): Promise<void> {
       if (!isRepeat || !document.hidden) {
         await load().then(
-          (value) => isWanted && setLoading({ value }),
+          (value) => {
+            last = value;
+            if (isWanted) setLoading({ value });
+          },
           (error) =>
             isWanted && setLoading(({ value }) => ({ value: isRepeat ? value : undefined, failure: asFailure(error) })),
         );
       }
-      if (isWanted && everyMs) timer = window.setTimeout(run, everyMs, true);
+      const pauseMs = typeof everyMs === "function" ? everyMs(last) : everyMs;
+      if (isWanted && pauseMs) timer = window.setTimeout(run, pauseMs, true);
     }
     void run(false);
     return () => {

@@ -1,4 +1,5 @@
 import type { FunctionComponent } from "preact";
+import { Access } from "./pages/access.js";
 import { Aggregates } from "./pages/aggregates.js";
 import { Anchors } from "./pages/anchors.js";
 import { Backups } from "./pages/backups.js";
@@ -39,6 +40,7 @@ export const SECTIONS: Readonly<Record<string, readonly PageEntry[]>> = {
   Setup: [
     { path: "spec", label: "Spec", icon: "code", Component: SpecPage, worksWithoutSpec: true },
     { path: "keys", label: "API keys", icon: "key", Component: Keys, worksWithoutSpec: true },
+    { path: "access", label: "Access", icon: "lock", Component: Access },
     { path: "blobs", label: "Blobs", icon: "box", Component: Blobs, worksWithoutSpec: true },
   ],
   History: [

@@ -18,14 +18,28 @@ export interface EventType {
   readonly retired?: boolean;
 }
 
+export interface QueryDefinition {
+  readonly description?: string;
+  readonly by?: readonly string[];
+  readonly order_by?: string;
+}
+
+export interface ProjectionDefinition {
+  readonly description?: string;
+  readonly queries?: Readonly<Record<string, QueryDefinition>>;
+}
+
 export interface AggregateType {
   readonly description?: string;
   readonly id_pattern?: string;
+  readonly unique?: Readonly<Record<string, readonly string[]>>;
+  readonly queries?: Readonly<Record<string, QueryDefinition>>;
   readonly events?: Readonly<Record<string, EventType>>;
 }
 
 export interface Spec {
   readonly $defs?: Readonly<Record<string, Schema>>;
+  readonly auth?: { readonly claims?: Schema };
   readonly agent_types?: readonly string[];
   readonly target_types?: readonly string[];
   readonly aggregate_types: Readonly<Record<string, AggregateType>>;

@@ -5,6 +5,7 @@ import { queryRoutes } from "../../http/indexed/routes.js";
 import { projectionAdminRoutes } from "./admin-routes.js";
 import type { Handlers } from "./handlers.js";
 import { BACKLOG, buildsOf, FAILURES, FOLLOWER, JOURNAL, MEMBERS, projectionsOf, READERS, ROWS } from "./records.js";
+import { rowsRoute } from "./rows-route.js";
 
 const loadedBy = perRuntime((): { handlers?: Handlers } => ({}));
 
@@ -24,6 +25,7 @@ export const projections = {
   collections: [derived(ROWS, READERS, MEMBERS, FAILURES, BACKLOG), impersonal(JOURNAL)],
   routes: [
     ...projectionAdminRoutes,
+    rowsRoute,
     dataRoute("POST", "/_projections/query", "read", lazily("query")),
     dataRoute("GET", "/_projections/:name/export.csv", "read", lazily("exportCsv")),
     dataRoute("GET", "/_projections/:name/:id", "read", lazily("readRow"), { isShareable: true, takesPublicKey: true }),

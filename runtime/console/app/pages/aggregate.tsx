@@ -141,7 +141,7 @@ function StateCard({ step: { position, length, states } }: { step: Step }): VNod
 }
 
 export function Aggregate({ type, id }: { type: string; id: string }): VNode {
-  const { data, href } = useSite();
+  const { data, deployed, href } = useSite();
   const { query } = useRoute();
   const at = query.get("at");
   const asked = Math.max(0, Math.floor(Number(query.get("event")))) || undefined;
@@ -153,8 +153,19 @@ export function Aggregate({ type, id }: { type: string; id: string }): VNode {
       Write an event
     </a>
   );
+  const actions = (
+    <>
+      {deployed?.spec.auth && (
+        <a class="button" href={href(url`/access?type=${type}&id=${id}`)}>
+          <Icon name="lock" />
+          Check access
+        </a>
+      )}
+      {write}
+    </>
+  );
   return (
-    <Page title={id} parent={[type, href(url`/aggregates/${type}`)]} actions={loading.value && write}>
+    <Page title={id} parent={[type, href(url`/aggregates/${type}`)]} actions={loading.value && actions}>
       {loading.value && <Chain type={type} id={id} length={loading.value.length} />}
       <Loaded from={loading}>
         {(step) =>

@@ -1,20 +1,12 @@
 import type { VNode } from "preact";
-import { unless, url } from "../api.js";
-import { type AggregateState, aggregatePath, splitKey } from "../events.js";
-import { number, preview } from "../format.js";
-import { useLoad } from "../load.js";
+import { url } from "../api.js";
+import { aggregatePath, splitKey } from "../events.js";
+import { Listing } from "../listing/listing.js";
+import { aggregatesOf } from "../listing/source.js";
 import { go, useRoute } from "../route.js";
 import { useSite } from "../site.js";
-import { Card, Empty, Loaded, Page, Tabs } from "../ui/page.js";
-import { PAGE_SIZE, Table } from "../ui/table.js";
-import { CursorPager, useCursor } from "../ui/trail.js";
-import { Time } from "../ui/values.js";
+import { Empty, Page, Tabs } from "../ui/page.js";
 import { Aggregate } from "./aggregate.js";
-
-interface Listed {
-  readonly data: readonly (Partial<AggregateState> & { readonly id: string })[];
-  readonly cursor?: string;
-}
 
 /** Accepts an id of the current type, or a full `type:id` key. */
 function Find({ type }: { type: string }): VNode {
@@ -34,58 +26,18 @@ function Find({ type }: { type: string }): VNode {
 }
 
 function List({ type }: { type: string }): VNode {
-  const { data, href } = useSite();
-  const cursor = useCursor();
-  const path = url`/${type}?limit=${PAGE_SIZE}` + (cursor ? url`&cursor=${cursor}` : "");
-  const loading = useLoad(async (): Promise<Listed> => {
-    const resolved = await data.get<Listed>(`${path}&resolve`).catch(unless("replay_failed"));
-    if (resolved) return resolved;
-    // One aggregate that cannot be replayed must not hide the others.
-    const plain = await data.get<{ data: string[]; cursor?: string }>(path);
-    return { ...plain, data: plain.data.map((id) => ({ id })) };
-  }, [path]);
+  const site = useSite();
   const write = (
-    <a class="button" href={href(url`/write?type=${type}`)}>
+    <a class="button" href={site.href(url`/write?type=${type}`)}>
       Write an event
     </a>
   );
-  return (
-    <Loaded from={loading}>
-      {({ data: rows, cursor: next }) => (
-        <>
-          <Table
-            rows={rows}
-            idOf={({ id }) => id}
-            columns={[
-              {
-                title: "Id",
-                cell: ({ id }) => (
-                  <a class="mono" href={href(aggregatePath(`${type}:${id}`))}>
-                    {id}
-                  </a>
-                ),
-              },
-              {
-                title: "State",
-                kind: "wide",
-                cell: ({ data: { created_at, updated_at, ...state } = {} }) => (
-                  <span class="preview">{preview(state)}</span>
-                ),
-              },
-              { title: "Events", kind: "number", cell: ({ metadata }) => metadata && number(metadata.length) },
-              { title: "Updated", cell: ({ metadata }) => <Time at={metadata?.updated_at} /> },
-            ]}
-            empty={
-              <Empty icon="layers" title={`No ${type} yet`} action={write}>
-                An aggregate begins with its first event.
-              </Empty>
-            }
-          />
-          <CursorPager next={next} />
-        </>
-      )}
-    </Loaded>
+  const empty = (
+    <Empty icon="layers" title={`No ${type} yet`} action={write}>
+      An aggregate begins with its first event.
+    </Empty>
   );
+  return <Listing source={aggregatesOf(site, type)} empty={empty} />;
 }
 
 export function Aggregates(): VNode {
@@ -104,9 +56,7 @@ export function Aggregates(): VNode {
       actions={<Find type={type} />}
     >
       <Tabs label="Aggregate type" tabs={tabs} />
-      <Card>
-        <List type={type} />
-      </Card>
+      <List type={type} />
     </Page>
   );
 }

@@ -32,9 +32,14 @@ function Create(): VNode {
   const fields = (
     <>
       <Input label="Name" name="name" hint="What will use it, such as backend." />
-      <Select label="Scope" name="scope">
+      <Select
+        label="Scope"
+        name="scope"
+        hint="Only a public key may be shipped in a page or an app. Access rules limit it, and no other key."
+      >
         <option value="read">Read only</option>
         <option value="write">Read and write</option>
+        <option value="public">Public, for end users</option>
       </Select>
     </>
   );

@@ -1,8 +1,9 @@
 import type { VNode } from "preact";
 import { useState } from "preact/hooks";
-import type { ItemOf } from "../../../admin-api.js";
 import { url } from "../api.js";
 import { count, number } from "../format.js";
+import { Listing } from "../listing/listing.js";
+import { type Projection, projectionsIn, rowsOf } from "../listing/source.js";
 import { useLoad } from "../load.js";
 import { useRoute } from "../route.js";
 import { useSite } from "../site.js";
@@ -12,12 +13,10 @@ import { Action, Delete } from "../ui/action.js";
 import { Field } from "../ui/form.js";
 import { Icon } from "../ui/icon.js";
 import { Json } from "../ui/json.js";
-import { Card, Empty, Facts, Loaded, Page } from "../ui/page.js";
+import { Card, Empty, Facts, Loaded, Notice, Page } from "../ui/page.js";
 import { type Column, Table } from "../ui/table.js";
 import { Status } from "../ui/values.js";
 import { SqlBox } from "./sql-box.js";
-
-type Projection = ItemOf<"GET /api/instances/:instance/projections">;
 
 function Actions({ name, origin }: Projection): VNode {
   const { admin, data, environment, href } = useSite();
@@ -49,19 +48,32 @@ function Actions({ name, origin }: Projection): VNode {
   );
 }
 
+const Name = ({ name }: Projection): VNode => (
+  <a class="name" href={useSite().href(url`/projections/rows/${name}`)}>
+    {name}
+  </a>
+);
+
 const COLUMNS: Column<Projection>[] = [
-  { title: "Name", cell: ({ name }) => <span class="name">{name}</span> },
+  { title: "Name", cell: (projection) => <Name {...projection} /> },
   {
     title: "About",
     kind: "wide",
-    cell: ({ projection }) => <span class="muted">{(projection as { description?: string }).description}</span>,
+    cell: ({ projection }) => <span class="muted">{projection.description}</span>,
   },
   { title: "From", cell: ({ origin }) => (origin === "spec" ? "The spec" : "An upload") },
   {
     title: "Status",
-    cell: ({ status, progress, failures }) => (
+    cell: ({ status, progress, failures, queries = [] }) => (
       <>
         <Status of={status} /> {progress && <small>{`${progress.stage}, ${number(progress.processed)} done`}</small>}{" "}
+        {queries.map(
+          (query) =>
+            status === "ready" &&
+            query.progress && (
+              <small key={query.name}>{`Indexing ${query.name}, ${number(query.progress.processed)} done `}</small>
+            ),
+        )}
         {failures.length > 0 && <span class="badge bad">{count(failures.length, "failed row")}</span>}
       </>
     ),
@@ -106,10 +118,40 @@ function UploadProjection({ projections }: { projections: readonly Projection[] 
   );
 }
 
+function Rows(projection: Projection): VNode {
+  const site = useSite();
+  const { status, progress, failures } = projection;
+  return (
+    <>
+      {progress && (
+        <Notice tone="plain">{`Rows are missing while it is built: ${number(progress.processed)} done.`}</Notice>
+      )}
+      {failures.length > 0 && (
+        <Notice tone="warn">
+          Rows that could not be computed are left out. <a href={site.href("/projections")}>See why</a>.
+        </Notice>
+      )}
+      <Listing source={rowsOf(site, projection)} revision={status} empty={<Empty icon="table" title="No rows yet" />} />
+    </>
+  );
+}
+
 export function Projections(): VNode {
-  const { admin, environment, href } = useSite();
-  const loading = useLoad(() => admin.list("GET /api/instances/:instance/projections", { environment }), [], 3000);
-  if (useRoute().segments[3] === "upload") {
+  const site = useSite();
+  const { environment, href } = site;
+  const loading = useLoad(() => projectionsIn(site), [], 3000);
+  const [, , , page, shown] = useRoute().segments;
+  if (page === "rows") {
+    const projection = loading.value?.find(({ name }) => name === shown);
+    return (
+      <Page title={shown} about={projection?.projection.description} parent={["Projections", href("/projections")]}>
+        <Loaded from={loading}>
+          {() => (projection ? <Rows {...projection} /> : <Empty icon="table" title="There is no such projection" />)}
+        </Loaded>
+      </Page>
+    );
+  }
+  if (page === "upload") {
     return (
       <Page title={`Upload a projection to ${environment}`} parent={["Projections", href("/projections")]}>
         <Loaded from={loading}>{(projections) => <UploadProjection projections={projections} />}</Loaded>

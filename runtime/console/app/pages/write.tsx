@@ -1,72 +1,17 @@
 import type { VNode } from "preact";
-import { useMemo, useRef, useState } from "preact/hooks";
+import { useRef, useState } from "preact/hooks";
 import { v4 as uuid } from "uuid";
-import { asFailure, Failure, url } from "../api.js";
+import { blamingId, url } from "../api.js";
 import { aggregatePath } from "../events.js";
 import { go, replace, useRoute, withQuery } from "../route.js";
-import { blank, checkedJson, jsonOf, rootSlot } from "../schema-form/draft.js";
-import type { Schema } from "../schema-form/schema.js";
-import { SchemaField } from "../schema-form/schema-field.js";
+import { Editor } from "../schema-form/editor.js";
 import { session } from "../session.js";
 import { useSite } from "../site.js";
 import { ask } from "../ui/action.js";
 import { Field, Form, Input, Options, Select } from "../ui/form.js";
+import { IdField } from "../ui/id-field.js";
 import { Card, Page } from "../ui/page.js";
 import { toast } from "../ui/toast.js";
-
-/** The editor for an event's data. It stores a function in `read` that returns the data as JSON. */
-function Data({
-  schema,
-  about,
-  read,
-}: {
-  schema: Schema;
-  about: string | undefined;
-  read: { current(): string };
-}): VNode {
-  const shared = useSite().deployed?.spec.$defs;
-  const slot = useMemo(() => rootSlot(schema, shared ?? {}), [schema, shared]);
-  const [draft, setDraft] = useState(() => blank(slot));
-  const [text, setText] = useState<string>();
-  read.current = () => (text === undefined ? (jsonOf(draft, slot) ?? "null") : checkedJson(text, slot.path));
-  function toggle(): void {
-    try {
-      setText(text === undefined ? read.current() : undefined);
-    } catch (error) {
-      toast(asFailure(error).message, true);
-    }
-  }
-  return (
-    <Card
-      title="Data"
-      about={about}
-      actions={
-        <button type="button" onClick={toggle}>
-          {text === undefined ? "Edit as JSON" : "Discard the JSON"}
-        </button>
-      }
-    >
-      <div class="body">
-        {text === undefined ? (
-          <SchemaField label="data" slot={slot} draft={draft} onChange={setDraft} />
-        ) : (
-          <Field label="JSON" name={slot.path}>
-            {(control) => (
-              <textarea
-                {...control}
-                class="mono"
-                rows={12}
-                spellcheck={false}
-                value={text}
-                onInput={(event) => setText(event.currentTarget.value)}
-              />
-            )}
-          </Field>
-        )}
-      </div>
-    </Card>
-  );
-}
 
 function Parties(): VNode {
   const { agent_types: agents = ["admin"], target_types: targets = [] } = useSite().deployed?.spec ?? {};
@@ -135,9 +80,7 @@ export function Write(): VNode {
       return;
     const { stream_id } = await data
       .post<{ stream_id: string }>(url`/${type}/${id.trim()}/${event}`, body, { "x-idempotency-key": idempotencyKey })
-      .catch((error) => {
-        throw error.body?.code === "invalid_id" ? new Failure({ ...error.body, path: "id" }) : error;
-      });
+      .catch(blamingId);
     toast(`Wrote ${event}`);
     go(href(aggregatePath(key, { at: stream_id })));
   }
@@ -175,31 +118,21 @@ export function Write(): VNode {
                 )}
               </Field>
               <div class="whole">
-                <Field label="Aggregate id" name="id" hint={id_pattern && <code>{id_pattern}</code>}>
-                  {(control) => (
-                    <div class="with-button">
-                      <input
-                        {...control}
-                        class="mono"
-                        required
-                        pattern=".*\S.*"
-                        autocomplete="off"
-                        value={id}
-                        onInput={({ currentTarget }) => setId(currentTarget.value)}
-                      />
-                      <button type="button" onClick={() => setId(uuid())}>
-                        New id
-                      </button>
-                    </div>
-                  )}
-                </Field>
+                <IdField
+                  label="Aggregate id"
+                  hint={id_pattern && <code>{id_pattern}</code>}
+                  value={id}
+                  onChange={setId}
+                />
               </div>
             </div>
           </Card>
-          <Data
+          <Editor
             key={`${type}:${event}`}
-            schema={events[event]?.schema ?? true}
+            title="Data"
             about={events[event]?.description}
+            path="data"
+            schema={events[event]?.schema ?? true}
             read={read}
           />
           <Parties />

@@ -44,6 +44,12 @@ function pointerKeys(reference: string): string[] | undefined {
 const follow = (start: unknown, keys: readonly string[]): unknown =>
   keys.reduce((node, key) => (Object.hasOwn(Object(node), key) ? Object(node)[key] : undefined), start);
 
+/** The value at a JSON pointer that is written as a fragment, like `#/a/b`. */
+export function atPointer(root: unknown, reference: string): unknown {
+  const keys = pointerKeys(reference);
+  return keys && follow(root, keys);
+}
+
 /** A `$ref` is looked up in its own schema first, and then in the spec's shared definitions. */
 export function linksOf(schema: Schema, shared: Readonly<Record<string, Schema>>): Links {
   const links = new Map<object, Schema>();

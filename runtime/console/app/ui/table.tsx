@@ -8,7 +8,9 @@ export const PAGE_SIZE = 25;
 export interface Column<Row> {
   readonly title: string;
   /** `wide` takes the room that is left, and cuts off what does not fit. */
-  readonly kind?: "number" | "wide" | "actions";
+  readonly kind?: "number" | "wide" | "actions" | undefined;
+  /** Makes the title a link that sorts by this column. `order` is set if the rows are sorted by it now. */
+  readonly sort?: { readonly href: string; readonly order: "asc" | "desc" | undefined } | undefined;
   cell(row: Row): ComponentChildren;
 }
 
@@ -72,9 +74,16 @@ export function Table<Row>({ rows, columns, empty, idOf, detail }: TableProps<Ro
           <thead>
             <tr>
               {detail && <td class="opener" />}
-              {columns.map(({ title, kind }, index) => (
-                <th key={index} scope="col" class={kind}>
-                  <span>{title}</span>
+              {columns.map(({ title, kind, sort }, index) => (
+                <th key={index} scope="col" class={kind} aria-sort={sort?.order && `${sort.order}ending`}>
+                  {sort ? (
+                    <a href={sort.href}>
+                      {title}
+                      <Icon name={sort.order ? "down" : "switch"} />
+                    </a>
+                  ) : (
+                    <span>{title}</span>
+                  )}
                 </th>
               ))}
             </tr>

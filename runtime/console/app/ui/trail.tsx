@@ -5,10 +5,12 @@ import { Pager } from "./table.js";
 
 export const useCursor = (): string | undefined => useRoute().query.getAll("after").at(-1);
 
-const turnTo = (trail: string[]) => (): void => go(withQuery(trail.map((cursor) => ["after", cursor])));
-
 export function CursorPager({ next }: { next: string | undefined }): VNode {
-  const trail = useRoute().query.getAll("after");
+  const { query } = useRoute();
+  const trail = query.getAll("after");
+  const others = [...query].filter(([name]) => name !== "after");
+  const turnTo = (cursors: string[]) => (): void =>
+    go(withQuery([...others, ...cursors.map((each) => ["after", each])]));
   return (
     <Pager
       label={`Page ${trail.length + 1}`}
