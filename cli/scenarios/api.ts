@@ -15,6 +15,8 @@ export interface Access {
   asAdmin?(): Promise<Access>;
   /** The same routes with a public key and a token for these claims, or for null no token. Absent on a shared server. */
   asUser?(claims: object | null): Promise<Access>;
+  /** What the server last logged of an access rule's refusal. Absent on a shared server. */
+  lastRefusal?(): string;
 }
 
 export class Api {

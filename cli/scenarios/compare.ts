@@ -39,7 +39,8 @@ export function compareRefusal({ code, path, message }: Refusal, actual: J17Erro
   const lines = compareValues(
     { code, path: path && ids.fill(path), message: message && ids.fill(message) },
     {
-      code: actual.code,
+      // The guard of an implied event counts too, although its refusal has another code.
+      code: actual.guard === code ? code : actual.code,
       path: path === undefined ? undefined : actual.path,
       message: message === undefined ? undefined : actual.message,
     },

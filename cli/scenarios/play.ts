@@ -73,7 +73,8 @@ export async function play(file: ScenarioFile, scenario: Scenario, access: Acces
       if (access.asAdmin) answer = await send(new Api(await access.asAdmin()), when);
       else needsAdmin = true;
     }
-    if (answer && !refusal) return [when.span, `${when.type} was refused with ${answer.code}`, [answer.message]];
+    const why = (answer?.message.startsWith("No access rule") && access.lastRefusal?.()) || answer?.message || "";
+    if (answer && !refusal) return [when.span, `${when.type} was refused with ${answer.code}`, [why]];
     if (refusal && !answer) return [refusal.span, `${when.type} was accepted, not refused with ${refusal.code}`];
     const lines = refusal && answer ? compareRefusal(refusal, answer, ids) : [];
     return refusal && differing(refusal.span, `${when.type} was refused for another reason`, lines);

@@ -11,6 +11,7 @@ import {
   readObject,
   readText,
   textOf,
+  toJson,
   wrongType,
 } from "../../compiler/entries/documents.js";
 import { DURATION_FORM, parseDuration } from "../../runtime/contract/syntax.js";
@@ -79,18 +80,26 @@ function readVersion(node: Node | undefined, reporter: Reporter): number | undef
   return reporter.report(node.span, "wrong_type", '"version" must be a whole number from 1', "Leave it out for 1.");
 }
 
-function checkKey(key: string, span: Span, { reporter, ids }: Context): void {
+function checkKey(key: string, span: Span, context: Context): void {
+  const { reporter } = context;
   if (!/^[^:]+:./s.test(key)) {
     const hint = 'Write it like "order:{{order}}".';
     reporter.report(span, "wrong_type", `a key is "<aggregate type>:<id>", not ${quote(key)}`, hint);
   }
-  for (const name of namesIn(key).filter((each) => !ids.has(each))) {
+  checkIdsIn(key, span, context);
+}
+
+function checkIdsIn(text: string, span: Span, { reporter, ids }: Context): void {
+  for (const name of namesIn(text).filter((each) => !ids.has(each))) {
     const hint = didYouMean(name, ids.keys()) ?? `Add "ids": {${quote(name)}: "uuid"} at the top of the file.`;
     reporter.report(span, "unbound_variable", `the id ${quote(name)} is not declared`, hint);
   }
 }
 
-export function readUser(node: Node | undefined, { reporter }: Context): Node | undefined {
+export function readUser(node: Node | undefined, context: Context): Node | undefined {
+  const { reporter } = context;
+  // With a misspelt id the user would be a stranger, and a step that expects a refusal would pass.
+  if (node) checkIdsIn(JSON.stringify(toJson(node)), node.span, context);
   if (!node || node.kind === "object" || (node.kind === "scalar" && node.value === null)) return node;
   return wrongType(reporter, node, '"as"', "an object of claims, or null for a user without a token");
 }

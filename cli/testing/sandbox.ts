@@ -58,7 +58,11 @@ export async function startSandbox({ containers }: SandboxOptions = {}): Promise
   const egress = { closedBecause: "a test server sends no deliveries" };
   // What scenarios do as an admin is no news to their author, so only warnings and errors are logged.
   const logger = createLogger();
-  const log = { info() {}, warn: logger.warn.bind(logger), error: logger.error.bind(logger) };
+  let lastRefusal = "";
+  function info(fields: object, message: string): void {
+    if ("verdict" in fields) lastRefusal = message;
+  }
+  const log = { info, warn: logger.warn.bind(logger), error: logger.error.bind(logger) };
   const { runtime, users, tokens, endUsers } = await assembleRuntime(
     { data, rateLimit: "off", nodeSecret, containers, log, isDevelopment: true },
     egress,
@@ -121,7 +125,7 @@ export async function startSandbox({ containers }: SandboxOptions = {}): Promise
         apiKey: publicKey,
         token: claims ? await tokenFor(claims) : undefined,
       });
-      return { url, apiKey, publicKey, tokenFor, backstage, asAdmin, asUser };
+      return { url, apiKey, publicKey, tokenFor, backstage, asAdmin, asUser, lastRefusal: () => lastRefusal };
     },
     close() {
       closing ??= close();

@@ -1,10 +1,12 @@
 /** From the `access` keys of a spec's types, events, projections and queries to their IR. */
+
 import { lowerPredicate } from "../check/predicate.js";
 import { Members, readObject, wrongType } from "../check/reader.js";
 import { Scope } from "../check/scope.js";
 import { lowerValue } from "../check/value.js";
 import type { Reporter } from "../diagnostics/reporter.js";
 import { quote } from "../diagnostics/wording.js";
+import { pointerTo } from "../diff/json.js";
 import { type Access, AUTH, type ProjectionAccess, type Related, type Rule, type TypeAccess } from "../ir/access.js";
 import type { Binding } from "../ir.js";
 import type { Node } from "../parse/document.js";
@@ -38,51 +40,66 @@ export function lowerAccess(spec: Node, reporter: Reporter): Access | undefined 
   return types.length + projections.length > 0 ? { types, projections } : undefined;
 }
 
+/** Where rules are read: the variables that they see, and the pointer of the type or the projection. */
+interface Owner {
+  readonly scope: Scope;
+  readonly pointer: string;
+}
+
 function lowerTypeAccess(type: string, node: Node, reporter: Reporter): TypeAccess {
   const keys = ["read", "history", "write", "with"] as const;
   const members = Members.read(reporter, childOf(node, "access"), `the "access" of ${type}`, keys);
   const related = lowerRelated(members?.get("with"), reporter);
-  const scope = scopeWith(reporter, related);
+  const owner = { scope: scopeWith(reporter, related), pointer: pointerTo("/aggregate_types", type) };
   const events = new Map<string, Rule>();
   for (const [name, event] of entriesOf(childOf(node, "events"))) {
     const own = Members.read(reporter, childOf(event, "access"), `the "access" of ${type}.${name}`, ["write"]);
-    const rule = lowerRule(own?.require("write"), scope);
+    const rule = lowerRule(own?.require("write"), owner, ["events", name, "access", "write"]);
     if (rule) events.set(name, rule);
   }
-  return {
-    type,
-    related,
-    read: lowerRule(members?.get("read"), scope),
-    history: lowerRule(members?.get("history"), scope),
-    write: lowerRule(members?.get("write"), scope),
-    events,
-    queries: lowerQueryRules(node, reporter),
-  };
+  const ruleAt = (key: (typeof keys)[number]): Rule | undefined => lowerRule(members?.get(key), owner, ["access", key]);
+  const queries = lowerQueryRules(node, owner);
+  return { type, related, read: ruleAt("read"), history: ruleAt("history"), write: ruleAt("write"), events, queries };
 }
 
 function lowerProjectionAccess(projection: string, node: Node, reporter: Reporter): ProjectionAccess {
-  const members = Members.read(reporter, childOf(node, "access"), `the "access" of ${projection}`, ["read"]);
-  const read = lowerRule(members?.require("read"), scopeWith(reporter));
-  return { projection, read, queries: lowerQueryRules(node, reporter) };
+  const members = Members.read(reporter, childOf(node, "access"), `the "access" of ${projection}`, ["read", "with"]);
+  const related = lowerRelated(members?.get("with"), reporter);
+  const owner = { scope: scopeWith(reporter, related), pointer: pointerTo("/projections", projection) };
+  const read = lowerRule(members?.get("read"), owner, ["access", "read"]);
+  return { projection, related, read, queries: lowerQueryRules(node, owner) };
 }
 
-function lowerQueryRules(owner: Node, reporter: Reporter): Map<string, Rule> {
+function lowerQueryRules(node: Node, owner: Owner): Map<string, Rule> {
   const rules = new Map<string, Rule>();
-  for (const [name, query] of entriesOf(childOf(owner, "queries"))) {
-    const rule = lowerRule(childOf(query, "access"), scopeWith(reporter));
+  for (const [name, query] of entriesOf(childOf(node, "queries"))) {
+    const given = childOf(query, "access");
+    const wrapped = childOf(given, "read");
+    if (wrapped) {
+      const hint = 'Write the rule directly under "access", without "read".';
+      owner.scope.reporter.report(wrapped.span, "unknown_key", 'the "access" of a query is one rule', hint);
+    }
+    const rule = lowerRule(wrapped ?? given, owner, ["queries", name, "access"]);
     if (rule) rules.set(name, rule);
   }
   return rules;
 }
 
-function lowerRule(node: Node | undefined, scope: Scope): Rule | undefined {
+/** `keys` lead from the owner to the rule. */
+function lowerRule(
+  node: Node | undefined,
+  { scope, pointer: start }: Owner,
+  keys: readonly string[],
+): Rule | undefined {
   if (!node) return undefined;
-  if (node.kind === "scalar" && typeof node.value === "boolean") return { test: node.value, span: node.span };
+  const pointer = keys.reduce(pointerTo, start);
+  if (node.kind === "scalar" && typeof node.value === "boolean") return { test: node.value, pointer, span: node.span };
   if (node.kind !== "object") return wrongType(scope.reporter, node, "a rule", "true, false or a predicate");
   const errorsBefore = scope.reporter.errors;
   const test = lowerPredicate(node, scope);
   // A rule with an error is left out, so that its placeholders cause no further reports.
-  return test && scope.reporter.errors === errorsBefore ? { test, span: { ...node.span, length: 1 } } : undefined;
+  if (!test || scope.reporter.errors > errorsBefore) return undefined;
+  return { test, pointer, span: { ...node.span, length: 1 } };
 }
 
 function lowerRelated(node: Node | undefined, reporter: Reporter): Related[] {

@@ -57,21 +57,21 @@ const mapCode = (entries: readonly (readonly [string, Code])[]): Code =>
   js`new Map(${arrayCode(entries.map(([key, value]) => js`[${key}, ${value}]`))})`;
 
 function accessCode({ types, projections }: Access, { spec, plainKeys }: ModuleParts): Code {
-  function ruleCode(rule: Rule | undefined, all: readonly Related[] = []): Code {
+  function ruleCode(rule: Rule | undefined, all: readonly Related[]): Code {
     if (!rule) return js`undefined`;
-    const { test, span } = rule;
+    const { test, pointer } = rule;
     const related = relatedOf(rule, all);
     const relatedCode = ({ type, id }: Related): Code =>
       js`{ type: ${type.text}, id: ${ruleFunction(related, plainKeys, (frame) => emitOperand(id, frame))} }`;
     return objectCode([
-      js`pointer: ${span.pointer}`,
+      js`pointer: ${pointer}`,
       js`readsState: ${pathsOf(rule, all).some(({ root }) => root === "state")}`,
       js`related: ${arrayCode(related.map(relatedCode))}`,
       js`test: ${ruleFunction(related, plainKeys, (frame) => (typeof test === "boolean" ? literal(test) : emitRule(test, frame)))}`,
     ]);
   }
-  const queriesCode = (rules: ReadonlyMap<string, Rule>): Code =>
-    mapCode(Array.from(rules, ([name, rule]) => [name, ruleCode(rule)]));
+  const queriesCode = (rules: ReadonlyMap<string, Rule>, related: readonly Related[]): Code =>
+    mapCode(Array.from(rules, ([name, rule]) => [name, ruleCode(rule, related)]));
 
   function typeCode(access: TypeAccess): Code {
     const events = spec.aggregates.find(({ name }) => name === access.type)?.events ?? [];
@@ -83,12 +83,15 @@ function accessCode({ types, projections }: Access, { spec, plainKeys }: ModuleP
       js`read: ${ruleCode(access.read, access.related)}`,
       js`history: ${ruleCode(access.history, access.related)}`,
       js`writes: ${mapCode(writes)}`,
-      js`queries: ${queriesCode(access.queries)}`,
+      js`queries: ${queriesCode(access.queries, access.related)}`,
     ]);
   }
   const rows = projections.map(
-    ({ projection, read, queries }) =>
-      [projection, objectCode([js`read: ${ruleCode(read)}`, js`queries: ${queriesCode(queries)}`])] as const,
+    ({ projection, related, read, queries }) =>
+      [
+        projection,
+        objectCode([js`read: ${ruleCode(read, related)}`, js`queries: ${queriesCode(queries, related)}`]),
+      ] as const,
   );
   return objectCode([
     js`types: ${mapCode(types.map((access) => [access.type, typeCode(access)]))}`,

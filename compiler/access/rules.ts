@@ -1,6 +1,8 @@
 /** What a rule reads, and which rule applies to an event. */
+import { type Facts, valueShape } from "../infer/resolve.js";
+import { existing, hasValues } from "../infer/shape.js";
 import type { Related, Rule, TypeAccess } from "../ir/access.js";
-import type { EventType, Path, Step } from "../ir.js";
+import type { EventType, Path, Step, Value } from "../ir.js";
 import { isPublic } from "../lifecycle.js";
 import { pathsIn, valuesOfPredicate } from "../traverse.js";
 
@@ -22,6 +24,19 @@ export function relatedOf(rule: Rule, all: readonly Related[]): Related[] {
 /** The paths that a rule's verdict depends on: its own, and those in the ids of the aggregates that it reads. */
 export function pathsOf(rule: Rule, all: readonly Related[]): Path[] {
   return [...ownPathsOf(rule), ...pathsIn(relatedOf(rule, all).map(({ id }) => id))];
+}
+
+/**
+ * Like `pathsOf`, for one event on one state. Of a `$coalesce` in an id, only the first operand that can have a value
+ * counts: the later ones are not read when it has one, and a writer sees to that if it is part of their data.
+ */
+export function decidingPathsOf(rule: Rule, all: readonly Related[], facts: Facts): Path[] {
+  const mayHaveValue = (value: Value): boolean =>
+    (value.kind === "path" && typeof value.root === "object") || hasValues(existing(valueShape(value, facts, true)));
+  const ids = relatedOf(rule, all).flatMap(({ id }) =>
+    id.kind === "coalesce" ? (id.operands.find(mayHaveValue) ?? []) : id,
+  );
+  return [...ownPathsOf(rule), ...pathsIn(ids)];
 }
 
 /** The names of a path's steps, up to the first that is no field. */

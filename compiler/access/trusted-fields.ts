@@ -7,7 +7,9 @@ import { hasValues } from "../infer/shape.js";
 import type { Rule, TypeAccess } from "../ir/access.js";
 import type { Operation, Path, Span, Spec, Step, Value } from "../ir.js";
 import { operationsOfScope, partsOf } from "../traverse.js";
-import { fieldsIn, overlap, ownPathsOf, pathsOf, writeRuleOf } from "./rules.js";
+import { decidingPathsOf, fieldsIn, overlap, ownPathsOf, pathsOf, writeRuleOf } from "./rules.js";
+
+const ADDS_TO_LIST: readonly Operation["kind"][] = ["append", "append_unique", "upsert"];
 
 type Keys = readonly string[];
 
@@ -25,11 +27,21 @@ export function lintTrustedFields(spec: Spec, aggregates: readonly TypedAggregat
     for (const event of typed?.aggregate.events ?? []) {
       const rule = writeRuleOf(access, event);
       if (!typed || !rule?.test) continue;
-      const checked = pathsOf(rule, access.related).flatMap(({ root, steps }) =>
-        root === "event" ? [fieldsIn(steps)] : [],
-      );
+      const facts = typed.valid.factsFor(event);
+      const deciding = decidingPathsOf(rule, access.related, facts);
+      const keysUnder = (start: Path["root"]): Keys[] =>
+        deciding.flatMap(({ root, steps }) => (root === start ? [fieldsIn(steps)] : []));
+      const checked = keysUnder("event");
+      const stateRead = keysUnder("state");
       for (const [field, keys] of trusted) {
-        const chosen = chosenIn(event.handler, keys, typed.valid.factsFor(event));
+        // Adding to a list is how an owner lets others in, where the event's own rule asks for another field than that list.
+        const isGranted =
+          access.events.has(event.name) && stateRead.length > 0 && !stateRead.some((other) => overlap(other, keys));
+        const chosen = chosenIn(
+          isGranted ? event.handler.filter(({ kind }) => !ADDS_TO_LIST.includes(kind)) : event.handler,
+          keys,
+          facts,
+        );
         const free = chosen.find((each) => !checked.some((path) => path.length > 1 && overlap(path, each.keys)));
         if (!free) continue;
         const source = `$.${free.keys.join(".")}`;
@@ -47,7 +59,7 @@ export function lintTrustedFields(spec: Spec, aggregates: readonly TypedAggregat
 /** The fields of a type that its own rules read, and those that other types' rules read through `with`. */
 function trustedIn(type: string, types: readonly TypeAccess[]): Keys[] {
   const found = types.flatMap((access) => {
-    const rules = [access.read, access.history, access.write, ...access.events.values()];
+    const rules = [access.read, access.history, access.write, ...access.events.values(), ...access.queries.values()];
     const isOfType = ({ root }: Path): boolean =>
       root === "state"
         ? access.type === type

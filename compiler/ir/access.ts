@@ -21,10 +21,12 @@ export interface Issuer {
 
 export interface Rule {
   readonly test: Predicate | boolean;
+  /** Its place in the whole spec, whichever file it is written in. */
+  readonly pointer: string;
   readonly span: Span;
 }
 
-/** An entry of `access.with`: another aggregate, which a type's rules read as a variable. */
+/** An entry of `access.with`: another aggregate, which the rules of a type or a projection read as a variable. */
 export interface Related {
   readonly binding: Binding;
   readonly type: Reference;
@@ -45,6 +47,7 @@ export interface TypeAccess {
 
 export interface ProjectionAccess {
   readonly projection: string;
+  readonly related: readonly Related[];
   readonly read: Rule | undefined;
   readonly queries: ReadonlyMap<string, Rule>;
 }

@@ -32,7 +32,7 @@ test("scenarios run as end users", async () => {
   const { stdout } = await j17(["test", "--json"], { cwd });
   expect(JSON.parse(stdout).scenarios.map(({ failure }) => failure?.message)).toEqual([
     undefined,
-    expect.stringContaining("refused with forbidden"),
+    expect.stringMatching(/refused with forbidden.*the rule \/aggregate_types\/ticket\/access\/write is false/s),
     expect.stringContaining("differs"),
     expect.stringMatching(/invalid_token.*\$auth\.role/s),
   ]);
@@ -61,4 +61,13 @@ test("dev prints a public key, makes tokens that serve does not accept, and logs
   const [, served] = await serve.printed(/"url":"(.*?)"/);
   expect((await callerWith(served, publicKey, token).get("/tally/global")).status).toBe(401);
   await serve.stop();
+});
+
+test("a misspelt id in a user's claims is an error, since a refusal would then prove nothing", async () => {
+  const scenarios = [{ name: "it", as: { sub: "{{adda}}" }, when: { read: key }, then: { state: null } }];
+  const cwd = scratch({ ...spec, "a.scenarios.json": JSON.stringify({ ids: { t: "uuid", ada: "uuid" }, scenarios }) });
+  expect(await j17(["test"], { cwd })).toMatchObject({
+    status: 1,
+    stderr: expect.stringContaining('the id "adda" is not declared'),
+  });
 });

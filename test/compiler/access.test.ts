@@ -28,16 +28,17 @@ test("sound rules give no diagnostic", () => {
 });
 
 test.each([
-  [{ equals: ["@.ogr", "$auth.org"] }, ["rule_never_holds {", 'state_never_written "@.ogr"']],
+  [{ equals: ["@.ogr", "$auth.org"] }, ['state_never_written "@.ogr"']],
   [{ equals: ["@.org", "$auth.email"] }, ['unknown_claim "$auth.email"']],
-  [{ equals: ["$auth.role", "agnet"] }, ["rule_never_holds {", 'impossible_comparison "agnet"']],
+  [{ equals: ["$auth.role", "agnet"] }, ['impossible_comparison "agnet"']],
   [
     { and: [{ equals: ["$auth.role", "agent"] }, { equals: ["$auth.role", "customer"] }] },
-    ["rule_never_holds {", 'impossible_comparison "customer"'],
+    ['impossible_comparison "customer"'],
   ],
   [{ not_equals: ["$auth.org", null] }, ["rule_never_holds {"]],
   [{ equals: ["@.org", "$project.org"] }, ['unbound_variable "$project.org"']],
-  [{ equals: ["$.data.org", "$auth.org"] }, ["rule_never_holds {", 'path_not_in_schema "$.data.org"']],
+  [{ equals: ["$.data.org", "$auth.org"] }, ['path_not_in_schema "$.data.org"']],
+  [{ equals: ["@.org", "$.auth.org"] }, ['unknown_claim "$.auth.org"']],
   ["true", ['wrong_type "true"']],
   [{ or: [{ not: { exists: "$auth" } }, { equals: ["$.id", "$auth.sub"] }] }, []],
 ])("the read rule %j", (read, expected) => {
@@ -45,7 +46,8 @@ test.each([
 });
 
 test.each([
-  [{ equals: ["$.where.ogr", "$auth.org"] }, ["rule_never_holds {", 'path_not_in_schema "$.where.ogr"']],
+  [{ equals: ["$.where.ogr", "$auth.org"] }, ['path_not_in_schema "$.where.ogr"']],
+  [{ read: true }, ["unknown_key true"]],
   [sameOrg, ['unbound_variable "@.org"']],
   [{ in: ["$.where.org", ["a", "$auth.org"]] }, []],
 ])("the query rule %j", (access, expected) => {
@@ -126,6 +128,53 @@ test("`with` names at most three aggregates, of types that exist", () => {
   expect(codes({ a: entry, b: entry, c: entry, d: entry })).toEqual(["too_large"]);
   expect(codes({ a: { ...entry, type: "tickt" } })).toEqual(["unknown_aggregate_type"]);
   expect(codes({ auth: entry })).toEqual(["invalid_name"]);
+});
+
+describe("an id in `with`", () => {
+  function marksOfNote(change) {
+    const spec = structuredClone(deskSpec);
+    change(spec.aggregate_types.note);
+    return marks(spec);
+  }
+
+  test("must not let the writer of a later event choose the aggregate that vouches for them", () => {
+    const swapped = (note) => {
+      note.access.with.project.id.$coalesce.reverse();
+      note.events.was_edited.schema.additionalProperties = true;
+    };
+    expect(marksOfNote(swapped)).toEqual(["rule_ignores_state {"]);
+  });
+
+  test("does not count as a check of data that it reads only for a creating event", () => {
+    const was_moved = { schema: closed({ project: text }), handler: [set("project", "$.data.project")] };
+    expect(marksOfNote((note) => Object.assign(note.events, { was_moved }))).toEqual([
+      'rule_trusts_input "$.data.project"',
+    ]);
+  });
+
+  test("can serve a query only through the fields that it goes by", () => {
+    expect(marksOfNote((note) => Object.assign(note.queries.of_project, { by: ["text"] }))).toEqual([
+      "unbound_variable {",
+    ]);
+  });
+});
+
+test("an owner may add to a list that rules trust, and a member may not", () => {
+  const isMember = { in: ["$auth.sub", "@.members"] };
+  const codes = (write) => {
+    const had_member_added = {
+      access: { write },
+      schema: closed({ id: text }),
+      handler: [{ append: { target: "members", value: "$.data.id" } }],
+    };
+    return codesOf(ticketSpec({ read: isMember }, { had_member_added }));
+  };
+  expect([codes(sameOrg), codes(isMember)]).toEqual([[], ["rule_trusts_input"]]);
+});
+
+test("a rule is named by its place in the spec, also in a deploy's body", async () => {
+  const files = await compiled({ spec: ticketSpec({ read: sameOrg }) });
+  expect(files.get("module.mjs")).toContain('pointer: "/aggregate_types/ticket/access/read"');
 });
 
 test("only the runtime's module holds an issuer's secret, and only a spec with auth gets the token option", async () => {

@@ -111,6 +111,7 @@ export const deskSpec = specOf(
         history: isMember,
         write: isMember,
       },
+      queries: { of_project: { by: ["project"], access: isMember } },
       events: {
         was_taken: { creates: true, schema: closed({ project: text }), handler: [set("project", "$.data.project")] },
         was_edited: { schema: closed({ text }), handler: [set("text", "$.data.text")] },
@@ -135,6 +136,13 @@ export const deskSpec = specOf(
         sources: { ticket: "$key" },
         select: { owner: { org: "$.ticket.org" } },
         queries: { of: { by: ["owner.org"], access: { equals: ["$.where.owner.org", "$auth.org"] } } },
+      },
+      notes: {
+        for_each: "note",
+        sources: { note: "$key" },
+        select: { project: "$.note.project" },
+        access: { with: { project: { type: "project", id: "@.project" } }, read: isMember },
+        queries: { of_project: { by: ["project"], access: isMember } },
       },
       private: { for_each: "ticket", sources: { ticket: "$key" }, select: { title: "$.ticket.title" } },
     },

@@ -229,6 +229,30 @@ describe.each(stores)("on $name", async ({ fresh }) => {
       expect(answer(await agent.write(`/note/${randomUUID()}/was_taken`, { project }))).toEqual([403, "forbidden"]);
   });
 
+  test("rows and queries can go by a membership too, and a live query ends with it", async () => {
+    const { path, project, setMembers } = await noteOf(agent);
+    const foreign = await noteOf(outsider);
+    const where = (...projects) => `?where=${encodeURIComponent(JSON.stringify({ project: projects }))}`;
+    const paths = [
+      `/_queries/note/of_project${where(project)}`,
+      `/_projections/notes/queries/of_project${where(project)}`,
+      `/_projections/notes/${path.slice(6)}`,
+      `/_queries/note/of_project${where(project, foreign.project)}`,
+    ];
+    const statuses = (user) => Promise.all(paths.map(async (each) => (await user.get(each)).status));
+    expect([await statuses(agent), await statuses(customer)]).toEqual([
+      [200, 200, 200, 403],
+      [403, 403, 404, 403],
+    ]);
+    expect((await customer.watch(paths[0])).status).toBe(403);
+    const streams = await Promise.all(paths.slice(0, 2).map((each) => agent.watch(each)));
+    await until(() => expect(streams.map(({ text }) => text.includes(project))).toEqual([true, true]));
+    await setMembers();
+    // Well before a heartbeat would have run the rule again.
+    await vi.waitFor(() => expect(streams.map(({ hasEnded }) => hasEnded)).toEqual([true, true]), { timeout: 7000 });
+    expect(await statuses(agent)).toEqual([403, 403, 404, 403]);
+  });
+
   test("a live stream ends when a membership does, and a silent one starts with one", async () => {
     const { path, setMembers } = await noteOf(agent);
     const [state, events, late] = await Promise.all([

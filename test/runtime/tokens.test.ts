@@ -38,6 +38,7 @@ describe("a token that is not valid is refused, with the reason", async () => {
   const good = await tokenFor({});
   test.each([
     ["has expired", tokenFor({ exp: secondsFromNow(-1) })],
+    ["in milliseconds", tokenFor({ exp: Date.now() })],
     ['no "exp" claim', tokenFor({ exp: undefined })],
     ['no "sub" claim', tokenFor({ sub: undefined })],
     ['"sub" claim that is a string', tokenFor({ sub: 7 })],

@@ -27,6 +27,9 @@ export interface VerifierParts {
   readonly devTokens: DevTokens | undefined;
 }
 
+/** In Unix seconds this is the year 5138, and in milliseconds 1973. */
+const MAX_EXPIRY = 1e11;
+
 const invalid = (reason: string): ApiError => new ApiError("invalid_token", `The token ${reason}`);
 
 export class TokenVerifier {
@@ -62,6 +65,8 @@ export class TokenVerifier {
     const { sub, exp = 0 } = claims;
     if (typeof sub !== "string" || sub === "") throw invalid('needs a "sub" claim that is a string');
     if (exp * 1000 <= Date.now()) throw invalid("has expired");
+    if (exp > MAX_EXPIRY)
+      throw invalid('would never expire: its "exp" seems to be in milliseconds, and must be in seconds');
     checkClaims(this.#auth, claims, token.length);
     return { ...claims, sub, exp };
   }

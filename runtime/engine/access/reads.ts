@@ -1,25 +1,12 @@
 /** What an end user may read. An aggregate that they may not read is answered as one that does not exist. */
 
 import { type Awaitable, andThen } from "../../base/awaitable.js";
-import { ApiError } from "../../base/errors.js";
-import { isJsonObject, type JsonObject } from "../../base/json.js";
-import type { CompiledRules } from "../../contract/access.js";
 import type { State } from "../../contract/module.js";
 import { compareIds, EMPTY_HEAD } from "../../store/store.js";
 import type { Environment } from "../environment.js";
 import { type View, viewOf } from "../live-aggregate.js";
 import { type ReadOptions, read } from "../read.js";
-import {
-  allows,
-  type Decision,
-  type EndUser,
-  type RuleEvent,
-  requestFor,
-  runRule,
-  stateOf,
-  type Verdict,
-  verdictOf,
-} from "./rules.js";
+import { allows, type Decision, type EndUser, requestFor, runRule, stateOf } from "./rules.js";
 
 const NO_AGGREGATE: View = viewOf({}, EMPTY_HEAD);
 
@@ -68,75 +55,15 @@ export function readAs(reading: Reading, options: ReadOptions = {}): Awaitable<V
   });
 }
 
-export function decideRow(environment: Environment, user: EndUser, name: string, id: string, row: unknown): Decision {
-  const rule = environment.module.access?.projections.get(name)?.read;
-  const subject = `${name}:${id}`;
-  const verdict = rule ? verdictOf(rule.test(row, requestFor(environment, subject), user.claims, [])) : "no_rule";
-  return { action: "read", subject, verdict, rule: rule?.pointer };
-}
-
-/** The aggregate type or the projection that a query stands on. */
-export interface QueryOwner {
-  readonly kind: "types" | "projections";
-  readonly name: string;
-}
-
-/** A rule runs once for each combination of a query's values, so this bounds its cost. */
-const MAX_COMBINATIONS = 1000;
-
-/** A list in `where` means any of its values. So the rule must hold for each of them, and is given one at a time. */
-export function decideQuery(
+export function decideRow(
   environment: Environment,
   user: EndUser,
-  owner: QueryOwner,
-  query: string,
-  where: Readonly<Record<string, unknown>>,
-): Decision {
-  const rules: CompiledRules | undefined = environment.module.access?.[owner.kind].get(owner.name);
-  const rule = rules?.queries.get(query);
-  const subject = `${owner.name}.${query}`;
-  const asking = (values: object): RuleEvent => ({ ...requestFor(environment, subject), where: values });
-  const verdicts: Verdict[] = rule
-    ? combinationsOf(where).map((each) => verdictOf(rule.test(undefined, asking(each), user.claims, [])))
-    : ["no_rule"];
-  return { action: "query", subject, verdict: verdicts.find((each) => each !== "true") ?? "true", rule: rule?.pointer };
-}
-
-function combinationsOf(where: Readonly<Record<string, unknown>>): object[] {
-  let combinations: [string, unknown][][] = [[]];
-  for (const [field, given] of Object.entries(where)) {
-    const values: unknown[] = Array.isArray(given) ? given : [given];
-    if (combinations.length * values.length > MAX_COMBINATIONS)
-      throw new ApiError("invalid_request", `A query takes at most ${MAX_COMBINATIONS} combinations of values`);
-    combinations = combinations.flatMap((entries) =>
-      values.map((value): [string, unknown][] => [...entries, [field, value]]),
-    );
-  }
-  return combinations.map(nested);
-}
-
-/** A field such as `address.city` is read in a rule as `$.where.address.city`. */
-function nested(entries: readonly (readonly [string, unknown])[]): object {
-  const root: JsonObject = Object.create(null);
-  for (const [field, value] of entries) {
-    const keys = field.split(".");
-    let owner = root;
-    for (const key of keys.slice(0, -1)) {
-      const inner = owner[key];
-      owner[key] = isJsonObject(inner) ? inner : Object.create(null);
-      owner = owner[key] as JsonObject;
-    }
-    owner[keys.at(-1) ?? field] = value;
-  }
-  return root;
-}
-
-/** A query's rule sees no stored data, so its refusal can be told to the caller. */
-export function requireQuery(...asked: Parameters<typeof decideQuery>): void {
-  const decision = decideQuery(...asked);
-  if (!allows(asked[1], decision))
-    throw new ApiError(
-      "forbidden",
-      `No access rule lets this user run the query ${decision.subject} with these values`,
-    );
+  name: string,
+  id: string,
+  row: unknown,
+): Awaitable<Decision> {
+  const rule = environment.module.access?.projections.get(name)?.read;
+  const subject = `${name}:${id}`;
+  const verdict = runRule(environment, rule, row, requestFor(environment, subject), user.claims);
+  return andThen(verdict, (found) => ({ action: "read", subject, verdict: found, rule: rule?.pointer }));
 }

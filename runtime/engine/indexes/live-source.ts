@@ -10,7 +10,11 @@ import { LiveViews, type Question, type View } from "./live-views.js";
  * `ask` is called again after each new spec, and what it throws ends the stream. While the index is not ready, the stream
  * stays open and sends nothing: an error would make the client reconnect all the streams that share its connection.
  */
-export function querySource(ask: () => Question, followers: Followers, lastId: string | undefined): Source {
+export function querySource(
+  ask: () => Question,
+  followers: Followers,
+  lastId: string | undefined,
+): Required<Pick<Source, "subscribe" | "next">> {
   const wakeup = new Wakeup();
   let joined: { readonly views: LiveViews; readonly view: View } | undefined;
   let sentId = lastId;

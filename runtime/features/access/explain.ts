@@ -1,9 +1,11 @@
 /** Tells an admin what a user with given claims would be allowed, and which rule decides. It changes nothing. */
+
 import { ApiError, quote } from "../../base/errors.js";
 import type { Claims } from "../../contract/access.js";
 import { reasonFor } from "../../control/end-users/end-users.js";
 import { checkClaims } from "../../control/end-users/verifier.js";
-import { decideQuery, decideRead, decideRow, type Reading } from "../../engine/access/reads.js";
+import { decideQuery } from "../../engine/access/queries.js";
+import { decideRead, decideRow, type Reading } from "../../engine/access/reads.js";
 import { type Decision, type EndUser, runRule, stateOf } from "../../engine/access/rules.js";
 import { actorOf } from "../../engine/access/writes.js";
 import { type Environment, nowIn } from "../../engine/environment.js";
@@ -55,11 +57,13 @@ export const explainRoute = operation({
     const decisions: Decision[] = [];
     if (id !== undefined) {
       const stored = normaliseId(module, rows?.forEach ?? name, id);
-      if (rows) decisions.push(decideRow(environment, user, name, stored, input.row));
+      if (rows) decisions.push(await decideRow(environment, user, name, stored, input.row));
       else decisions.push(...(await aboutAggregate({ environment, user, type: name, id: stored }, input)));
     }
     if (query !== undefined)
-      decisions.push(decideQuery(environment, user, { kind: rows ? "projections" : "types", name }, query, where));
+      decisions.push(
+        await decideQuery({ environment, user, kind: rows ? "projections" : "types", owner: name, query, where }),
+      );
     return decisions.map((decision) => ({
       ...decision,
       allowed: decision.verdict === "true",

@@ -64,6 +64,6 @@ export async function rowFor(user: EndUser, read: RowReader, ...asked: Parameter
   const [environment, name, , id] = asked;
   const hasRule = environment.module.access?.projections.get(name)?.read !== undefined;
   const row = hasRule ? await read(...asked) : undefined;
-  if (allows(user, decideRow(environment, user, name, id, row && JSON.parse(row.json))) && row) return row;
+  if (allows(user, await decideRow(environment, user, name, id, row && JSON.parse(row.json))) && row) return row;
   throw new ApiError("aggregate_not_found", "Aggregate not found");
 }

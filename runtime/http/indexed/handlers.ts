@@ -2,7 +2,8 @@
 
 import type { Context } from "hono";
 import { ApiError, quote } from "../../base/errors.js";
-import { requireQuery } from "../../engine/access/reads.js";
+import { type Querying, querySourceFor, requireQuery } from "../../engine/access/queries.js";
+import type { EndUser } from "../../engine/access/rules.js";
 import type { Environment } from "../../engine/environment.js";
 import type { Source } from "../../engine/feed/sources.js";
 import { readCount } from "../../engine/indexes/count.js";
@@ -11,7 +12,7 @@ import { querySource } from "../../engine/indexes/live-source.js";
 import type { Question } from "../../engine/indexes/live-views.js";
 import { readPage } from "../../engine/indexes/page.js";
 import type { Query } from "../../engine/indexes/query.js";
-import { checkWhere, pastCursor, select } from "../../engine/indexes/selection.js";
+import { checkWhere, pastCursor, select, type Where } from "../../engine/indexes/selection.js";
 import type { Caller } from "../data-route.js";
 import { queryPageSize } from "../query.js";
 import { type ResponseHeaders, reply } from "../reply.js";
@@ -27,6 +28,8 @@ interface QueryRequest {
   readonly context: Context;
   readonly caller: Caller;
 }
+
+type CheckedQuestion = Question & { readonly where: Where };
 
 const PAGE_PARAMETERS = ["where", "from", "to", "order", "limit", "cursor"];
 const COUNT_PARAMETERS = ["where", "from", "to"];
@@ -47,7 +50,7 @@ function isDescending(context: Context): boolean {
 }
 
 /** Checks the whole request, and reads nothing. Every page and count starts here, and a live one again after each new spec. */
-function questionOf({ kind, findListing, context, caller }: QueryRequest, isLive: boolean): Question {
+function questionOf({ kind, findListing, context, caller }: QueryRequest, isLive: boolean): CheckedQuestion {
   const { environment } = caller;
   const listing = findListing(context, environment);
   const query = queryIn(context, listing);
@@ -56,9 +59,7 @@ function questionOf({ kind, findListing, context, caller }: QueryRequest, isLive
 
   const bound = (name: string): unknown => queryJson(context, name, '5, or "text" in quotes');
   const whole = select(query, where, { from: bound("from"), to: bound("to") });
-  if (caller.user)
-    requireQuery(environment, caller.user, { kind: listing.kind, name: listing.owner }, query.name, where);
-  const asked = { module: environment.module, listing, query };
+  const asked = { module: environment.module, listing, query, where };
   if (kind === "count") {
     const read = async (): Promise<{ members: string }> => ({
       members: `"count":${await readCount(listing, query, whole)}`,
@@ -73,17 +74,28 @@ function questionOf({ kind, findListing, context, caller }: QueryRequest, isLive
   return { ...asked, selection, options: `${descending} ${limit}`, read };
 }
 
+const askedBy = (
+  user: EndUser,
+  { listing: { environment, kind, owner }, query, where }: CheckedQuestion,
+): Querying => ({ environment, user, kind, owner, query: query.name, where });
+
 export async function answerOnce(
   request: QueryRequest,
   { followers }: Services,
   headers: ResponseHeaders,
 ): Promise<Response> {
-  const { listing, query, read } = questionOf(request, false);
+  const question = questionOf(request, false);
+  const { listing, query, read } = question;
+  if (request.caller.user) await requireQuery(askedBy(request.caller.user, question));
   await awaitIndex(listing, query, followers);
   const { members } = await read();
   await assertStillBuilt(listing, query);
   return reply(`{"ok":true,${members}}`, headers);
 }
 
-export const answerLive = (request: QueryRequest, { followers }: Services): Source =>
-  querySource(() => questionOf(request, true), followers, request.context.req.header("last-event-id"));
+export function answerLive(request: QueryRequest, { followers }: Services): Source {
+  const ask = (): CheckedQuestion => questionOf(request, true);
+  const source = querySource(ask, followers, request.context.req.header("last-event-id"));
+  const { user } = request.caller;
+  return user ? querySourceFor(source, () => askedBy(user, ask())) : source;
+}
