@@ -52,6 +52,22 @@ const ticketOf = (number, org, status = "open") => ({
 const save = (id, data) => httpRequest(`/ticket/${id}/was_saved`, KEY, JSON.stringify({ data, metadata: { actor } }));
 const inboxPath = (where, rest) => `/_queries/ticket/inbox${rest}where=${encodeURIComponent(JSON.stringify(where))}`;
 
+/** Writes new tickets in shared requests, which is the quickest way. `count` is a multiple of 500. */
+async function fill({ url }, count, dataOf) {
+  const lineOf = (number) =>
+    `POST\t/ticket/${randomUUID()}/was_saved\t\t${JSON.stringify({ data: dataOf(number), metadata: { actor } })}\n`;
+  let next = 0;
+  async function writer() {
+    while (next < count) {
+      const body = Array.from({ length: 500 }, () => lineOf(next++)).join("");
+      const headers = { authorization: `Bearer ${KEY}`, "content-type": "text/tab-separated-values" };
+      const answers = await (await fetch(`${url}/_calls`, { method: "POST", headers, body })).text();
+      if (answers.match(/^\d+\t201\t/gm)?.length !== 500) throw new Error(`a write failed: ${answers.slice(0, 300)}`);
+    }
+  }
+  await Promise.all([writer(), writer(), writer()]);
+}
+
 /** Returns once the index shows every write, which a count waits for. */
 async function countOpen({ url }, org) {
   for (let tries = 0; tries < 100; tries++) {
@@ -69,8 +85,7 @@ async function pages(indexed) {
   async function filled(count) {
     const server = await startJ17(indexed);
     const orgs = count / TICKETS_PER_ORG;
-    const write = (number) => save(randomUUID(), ticketOf(number, `org-${number % orgs}`));
-    await load(server.port, write, { count, connections: 256, seconds: 600 });
+    await fill(server, count, (number) => ticketOf(number, `org-${number % orgs}`));
     if ((await countOpen(server, "org-0")) !== TICKETS_PER_ORG) throw new Error("the count is wrong");
     const reading = (rest) => {
       const wheres = Array.from({ length: orgs }, (_, org) => ({ org: `org-${org}`, status: "open" }));
@@ -152,16 +167,15 @@ async function openPages({ url }, createClient, onPage) {
 
 async function livePages(store, server, compiled) {
   const { createClient } = await import(pathToFileURL(join(compiled, "client.js")));
-  const fill = (number) => save(randomUUID(), ticketOf(number, `watched-${number % LIVE_PAGES}`));
-  await load(server.port, fill, { count: 10 * LIVE_PAGES, seconds: 60 });
+  await fill(server, 10 * LIVE_PAGES, (number) => ticketOf(number, `watched-${number % LIVE_PAGES}`));
 
   const unrelated = writing(server, changes(), true);
   async function watchedRound() {
     const close = await openPages(server, createClient, () => {});
     const result = await unrelated();
     await close();
-    // The server needs a moment to notice that the connections are gone.
-    await setTimeout(100);
+    // The server needs a moment to notice that nobody watches any more.
+    await setTimeout(600);
     return result;
   }
   const { watched, alone } = await interleave({ watched: watchedRound, alone: unrelated }, ROUNDS);

@@ -8,6 +8,7 @@ import { type Logger, loggable } from "../../base/log.js";
 import type { FeedEvent } from "../../store/store.js";
 import type { Environment } from "../environment.js";
 import { Cursor, Overtaken } from "./cursor.js";
+import { Demand } from "./demand.js";
 import { Lease } from "./lease.js";
 import type { Subscription } from "./tail.js";
 import { Wakeup } from "./wakeup.js";
@@ -15,8 +16,11 @@ import { Wakeup } from "./wakeup.js";
 export interface Follower {
   /** Names its cursor, so it must never change. */
   readonly name: string;
-  /** In place of `PACE_MS`. */
-  readonly paceMs?: number;
+  /**
+   * For a follower that is much cheaper in large batches. It takes up to `events` at once, and keeps the pace `busyMs`
+   * under heavy load while there is no demand for its results, and otherwise `ms`.
+   */
+  readonly batching?: { readonly events: number; readonly ms: number; readonly busyMs: number };
   /** Readers wait for it to pass their position. So on a shared store it saves its cursor after every pass. */
   readonly isAwaited?: boolean;
   /**
@@ -54,6 +58,9 @@ const LULL_MS = 20;
 const PACE_MS = 50;
 const BURST_PASSES = 20;
 
+/** A pass of this many events counts as heavy load. */
+const BUSY_EVENTS = 50;
+
 /** How soon a reader that waits for a pass looks again without one: if this node runs the follower, and if another does. */
 const OWN_PASS_MS = 100;
 const REMOTE_PASS_MS = 5;
@@ -74,6 +81,9 @@ export class FollowerLoop {
   readonly #lease: Lease | undefined;
   readonly #pause = new Wakeup();
   readonly #pace = new Wakeup();
+  readonly #demand: Demand;
+  /** Whether it is waiting at its pace for heavy load. */
+  #isResting = false;
   #nextPass: { readonly ended: Promise<void>; end(): void } | undefined;
   readonly #done: Promise<void>;
   #subscription: Subscription | undefined;
@@ -85,6 +95,7 @@ export class FollowerLoop {
     this.follower = follower;
     this.#log = log;
     this.#lease = environment.exclusive ? undefined : new Lease(environment.space, follower.name);
+    this.#demand = new Demand(environment.exclusive ? undefined : environment.space, follower.name, log);
     this.#done = this.#run();
   }
 
@@ -93,9 +104,18 @@ export class FollowerLoop {
     this.#subscription?.wake();
   }
 
-  /** Makes the follower handle new events without keeping its pace, if this node runs it. */
+  /** Makes the follower handle new events at once if this node runs it, and otherwise keeps it at its quicker pace. */
   hurry(): void {
-    this.#pace.wake();
+    if (this.#subscription) this.#pace.wake();
+    else this.keepClose();
+  }
+
+  /** Keeps the follower at its quicker pace for a moment, on whichever node runs it. */
+  keepClose(): void {
+    if (!this.follower.batching) return;
+    if (this.#subscription) this.#demand.noteHere();
+    else this.#demand.noteInStore();
+    if (this.#isResting) this.#pace.wake();
   }
 
   /** Resolves when the follower may have made progress. All who wait share one promise. */
@@ -163,7 +183,9 @@ export class FollowerLoop {
     this.#subscription = subscription;
     const cursor = await Cursor.load(space, this.follower.name);
     if (!cursor) throw new Error("its cursor is gone");
-    const { paceMs = PACE_MS, isAwaited } = this.follower;
+    const { batching, isAwaited } = this.follower;
+    const eventsAtOnce = batching?.events ?? PAGE_SIZE;
+    const paceMs = batching?.ms ?? PACE_MS;
     let seen = cursor.saved;
     let savedAt = performance.now();
     let nextLookAt = 0;
@@ -172,9 +194,9 @@ export class FollowerLoop {
       if (timeline !== cursor.timeline.id) throw new Overtaken();
       if (items.length > 0) {
         await this.#environment.syncSpec();
-        for (let start = 0; start < items.length; start += PAGE_SIZE) {
+        for (let start = 0; start < items.length; start += eventsAtOnce) {
           if (start > 0 && !(await this.#isLeader())) return;
-          const page = items.slice(start, start + PAGE_SIZE);
+          const page = items.slice(start, start + eventsAtOnce);
           await this.follower.handle(page, cursor);
           seen = page.at(-1)?.position ?? seen;
           if (isAwaited && this.#lease && seen > cursor.saved) await cursor.save(seen);
@@ -195,8 +217,15 @@ export class FollowerLoop {
         await new Promise(setImmediate);
         continue;
       }
+      if (batching && items.length >= BUSY_EVENTS && !(await this.#demand.exists())) {
+        this.#isResting = true;
+        await this.#pace.wait(batching.busyMs);
+        this.#isResting = false;
+        // The events that came meanwhile are read next. Without any, that pass is empty, and waits as usual.
+        continue;
+      }
       const now = performance.now();
-      if (items.length > 0 && items.length < PAGE_SIZE)
+      if (items.length > 0 && items.length < eventsAtOnce)
         nextLookAt = Math.min(Math.max(nextLookAt, now - BURST_PASSES * paceMs), now) + paceMs;
       const pacedMs = Math.max(0, Math.min(nextLookAt - now, restMs));
       if (pacedMs > 0) await this.#pace.wait(pacedMs);

@@ -70,6 +70,10 @@ export class Followers {
     this.#loop(environment, name)?.hurry();
   }
 
+  keepClose(environment: Environment, name: string): void {
+    this.#loop(environment, name)?.keepClose();
+  }
+
   /** Resolves when a follower may have made progress. */
   nextPass(environment: Environment, name: string): Promise<void> {
     return this.#loop(environment, name)?.nextPass() ?? setTimeout(STOPPED_PAUSE_MS);

@@ -82,25 +82,30 @@ export class Journal {
 
   /** A later change to a record replaces an earlier one, except that additions to a count are summed. */
   add(change: RecordChange): void {
-    let changes = this.#changes.get(change.collection);
+    const { collection, key, add = 0 } = change;
+    let changes = this.#changes.get(collection);
     if (!changes) {
       changes = new Map();
-      this.#changes.set(change.collection, changes);
+      this.#changes.set(collection, changes);
     }
-    const earlier = change.add === undefined ? undefined : changes.get(change.key)?.add;
-    changes.set(change.key, earlier === undefined ? change : { ...change, add: earlier + (change.add ?? 0) });
+    const earlier = change.add === undefined ? undefined : changes.get(key)?.add;
+    changes.set(key, earlier === undefined ? change : { collection, key, add: earlier + add });
   }
 
   /** Names an item in the next entry. */
   note({ owner, id, tags }: ChangedItem): void {
     const key = `${owner}\t${id}`;
-    this.#items.set(key, (this.#items.get(key) ?? "") + tags.map((tag) => `\t${tag}`).join(""));
+    let all = this.#items.get(key) ?? "";
+    for (const tag of tags) all += `\t${tag}`;
+    this.#items.set(key, all);
   }
 
   async commit(position = this.#cursor.saved): Promise<void> {
     if (this.#changes.size === 0 && this.#items.size === 0) return;
     const collection = this.#collection;
-    const changes = [...this.#changes.values()].flatMap((each) => [...each.values()]).filter(({ add }) => add !== 0);
+    const changes: RecordChange[] = [];
+    for (const byKey of this.#changes.values())
+      for (const change of byKey.values()) if (change.add !== 0) changes.push(change);
     const lines = Array.from(this.#items, ([key, tags]) => key + tags);
     const next = this.#last + 1;
     changes.push(

@@ -143,6 +143,7 @@ export class LiveViews {
     while (this.#views.size > 0 || this.#waiting.length > 0) {
       const waiting = this.#waiting;
       this.#waiting = [];
+      this.#followers.keepClose(this.#environment, this.#follower);
       const pass = this.#followers.nextPass(this.#environment, this.#follower);
       let isFollowerBusy = false;
       try {

@@ -71,21 +71,35 @@ function matchKeysOf(value: unknown): string[] {
   return isScalar(given) ? [matchKey(given)] : [];
 }
 
+/** A shortcut for the usual item, whose `by` fields hold no array or object. This runs after every write. */
+function onlyBucketOf({ index, compiled }: Query, values: readonly unknown[]): string | undefined {
+  let bucket = index;
+  for (let field = 0; field < compiled.by.length; field++) {
+    const value = values[field] ?? null;
+    if (!isScalar(value)) return undefined;
+    bucket += `\t${matchKey(value)}`;
+  }
+  return bucket;
+}
+
 /** The entries of a state or a row, in all of these queries. Those of one query are next to each other. */
 export function entriesOf(queries: Queries, id: string, item: State): string[] {
   const entries: string[] = [];
   for (const query of queries.values()) {
     const { by, values } = query.compiled;
     const found = values(item);
-    const keys = by.map((_, index) => matchKeysOf(found[index]));
-    if (keys.some(({ length }) => length === 0)) continue;
-    if (keys.reduce((product, { length }) => product * length, 1) > MAX_ENTRIES) {
-      entries.push(omittedEntry(query, id, "too_many_entries"));
-      continue;
-    }
     const order = found[by.length];
     const position = `${sortKey(isScalar(order) ? order : null)}\t${id}`;
-    for (const bucket of bucketsOf(query.index, keys)) entries.push(entryOf(bucket, position));
+    const bucket = onlyBucketOf(query, found);
+    if (bucket !== undefined) {
+      entries.push(entryOf(bucket, position));
+      continue;
+    }
+    const keys = by.map((_, index) => matchKeysOf(found[index]));
+    if (keys.some(({ length }) => length === 0)) continue;
+    if (keys.reduce((product, { length }) => product * length, 1) > MAX_ENTRIES)
+      entries.push(omittedEntry(query, id, "too_many_entries"));
+    else for (const each of bucketsOf(query.index, keys)) entries.push(entryOf(each, position));
   }
   return entries;
 }
@@ -96,10 +110,11 @@ export const severalKey = (index: string, field: number): string => `${index}#${
 /** The `severalKey` of each field in which an item with these entries has more than one value. */
 function severalKeysOf(entries: readonly string[]): Set<string> {
   const keys = new Set<string>();
-  for (const [at, entry] of entries.entries()) {
+  for (let at = 1; at < entries.length; at++) {
+    const entry = entries[at] ?? "";
+    const previous = entries[at - 1] ?? "";
     const index = entry.slice(0, INDEX_NAME_LENGTH);
-    const previous = entries[at - 1];
-    if (!previous?.startsWith(index)) continue;
+    if (!previous.startsWith(index)) continue;
     const others = previous.split("\t");
     for (const [part, key] of entry.split("\t").entries())
       if (key !== others[part]) keys.add(severalKey(index, part - 1));
@@ -115,8 +130,13 @@ export function reindex(
   after: readonly string[],
 ): void {
   const count = (key: string, add: number): void => journal.add({ collection: COUNTS, key, add });
-  replaceEntries(journal, ENTRIES, before, after, (entry, amount) => count(bucketOf(entry), amount));
+  const tags = after.map((entry) => tagOf(bucketOf(entry)));
+  replaceEntries(journal, ENTRIES, before, after, (entry, amount) => {
+    const bucket = bucketOf(entry);
+    count(bucket, amount);
+    if (amount < 0) tags.push(tagOf(bucket));
+  });
   for (const key of severalKeysOf(before)) count(key, -1);
   for (const key of severalKeysOf(after)) count(key, 1);
-  journal.note({ owner, id, tags: Array.from(new Set([...before, ...after].map(bucketOf)), tagOf) });
+  journal.note({ owner, id, tags });
 }

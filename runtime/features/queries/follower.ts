@@ -2,6 +2,7 @@
  * Keeps the indexes of aggregate types up to date, and builds new ones. An event only says which aggregate to look at,
  * and its entries come from its current state. So many events cost one update, and an update can be repeated.
  */
+import { LRUCache } from "lru-cache";
 import type { CompiledModule } from "../../contract/module.js";
 import type { Environment } from "../../engine/environment.js";
 import { Builds } from "../../engine/feed/builds.js";
@@ -9,19 +10,23 @@ import type { Cursor } from "../../engine/feed/cursor.js";
 import type { Follower } from "../../engine/feed/follower.js";
 import { Journal } from "../../engine/feed/journal.js";
 import { rewrittenFor } from "../../engine/feed/rewritten.js";
-import { aggregateOf } from "../../engine/ids.js";
+import type { Item } from "../../engine/indexes/listing.js";
 import { ownerOfBuild, reindex } from "../../engine/indexes/query.js";
-import { type View, viewOf } from "../../engine/live-aggregate.js";
-import { read } from "../../engine/read.js";
-import { readUncached } from "../../engine/read-uncached.js";
 import { splitStream } from "../../store/store.js";
-import { decodeItem, encodeItem, itemOf, NO_ITEM } from "./items.js";
+import { currentItem, decodeItem, encodeItem, storedItem } from "./items.js";
 import { buildsOf, FOLLOWER, ITEMS, JOURNAL, queriesOfType } from "./names.js";
 
+/** The most aggregates in one commit. */
 const PAGE_SIZE = 500;
 
-/** Shorter than other followers' pace: a query on another node waits for the next pass, and so does a live page. */
-const PACE_MS = 20;
+const MAX_RECENT_BYTES = 4 * 1024 * 1024;
+const BYTES_PER_ENTRY = 256;
+
+/**
+ * Live pages, and queries on other nodes, wait for the next pass, so the pace is quicker than other followers'. When none
+ * does, large batches let the events of one aggregate share an update.
+ */
+const BATCHING = { events: 10_000, ms: 20, busyMs: 200 };
 
 export function queryFollower(environment: Environment): Follower {
   const { space } = environment;
@@ -40,7 +45,7 @@ export function queryFollower(environment: Environment): Follower {
   }
   return {
     name: FOLLOWER,
-    paceMs: PACE_MS,
+    batching: BATCHING,
     isAwaited: true,
     handle: async (events, cursor) =>
       (await indexerOf(cursor)).handle(new Set(events.map(({ stream }) => stream)), events.at(-1)?.position),
@@ -53,6 +58,11 @@ class Indexer {
   readonly #environment: Environment;
   readonly #journal: Journal;
   readonly #builds: Builds;
+  /** By stream: the stored entries of recently changed aggregates. A commit that fails drops them with this object. */
+  readonly #recent = new LRUCache<string, readonly string[]>({
+    maxSize: MAX_RECENT_BYTES,
+    sizeCalculation: (entries) => BYTES_PER_ENTRY * (entries.length + 1),
+  });
 
   constructor(environment: Environment, journal: Journal, builds: Builds) {
     this.#environment = environment;
@@ -62,10 +72,18 @@ class Indexer {
 
   async handle(streams: Iterable<string>, position: number | undefined): Promise<void> {
     const module = await this.#begin();
-    const listed = Array.from(streams, splitStream).filter(([type]) => module.aggregates.get(type)?.queries);
-    await Promise.all(
-      listed.map(([type, id]) => this.#update(module, type, id, () => read(this.#environment, type, id))),
-    );
+    let updates: Promise<void>[] = [];
+    for (const stream of streams) {
+      const [type, id] = splitStream(stream);
+      if (!module.aggregates.get(type)?.queries) continue;
+      if (updates.length === PAGE_SIZE) {
+        await Promise.all(updates);
+        await this.#journal.commit();
+        updates = [];
+      }
+      updates.push(this.#update(module, stream, type, id));
+    }
+    await Promise.all(updates);
     await this.#journal.commit(position);
   }
 
@@ -108,24 +126,29 @@ class Indexer {
     return true;
   }
 
-  #updateFromStore(module: CompiledModule, type: string, id: string): Promise<void> {
-    return this.#update(module, type, id, async () => {
-      const { state, head } = await readUncached(this.#environment.space, `${type}:${id}`, aggregateOf(module, type));
-      return viewOf(state, head);
-    });
+  async #updateFromStore(module: CompiledModule, type: string, id: string): Promise<void> {
+    const { space } = this.#environment;
+    const key = `${type}:${id}`;
+    const [record, item] = await Promise.all([space.record(ITEMS, key), storedItem(space, module, type, id)]);
+    this.#recent.delete(key);
+    // A state that is too large to copy may have changed although its record has not.
+    if (encodeItem(item) !== record || record?.startsWith("\n"))
+      this.#replace(type, id, decodeItem(record).entries, item);
   }
 
-  async #update(module: CompiledModule, type: string, id: string, readView: () => View | Promise<View>): Promise<void> {
-    const queries = queriesOfType(module, type);
-    const key = `${type}:${id}`;
-    const [stored, item] = await Promise.all([
-      this.#environment.space.record(ITEMS, key),
-      queries.size > 0 ? itemOf(queries, id, readView) : NO_ITEM,
-    ]);
-    const value = encodeItem(item);
-    // A state that is too large to copy may have changed although its record has not.
-    if (value === stored && !value?.startsWith("\n")) return;
-    if (value !== stored) this.#journal.add({ collection: ITEMS, key, value: value ?? null });
-    reindex(this.#journal, { owner: type, id }, decodeItem(stored).entries, item.entries);
+  async #update(module: CompiledModule, stream: string, type: string, id: string): Promise<void> {
+    const environment = this.#environment;
+    const known = this.#recent.get(stream);
+    const current = currentItem(environment, queriesOfType(module, type), type, id, "index");
+    const [item, record] = known
+      ? [await current]
+      : await Promise.all([current, environment.space.record(ITEMS, stream)]);
+    this.#replace(type, id, known ?? decodeItem(record).entries, item);
+    this.#recent.set(stream, item.entries);
+  }
+
+  #replace(type: string, id: string, before: readonly string[], item: Item): void {
+    this.#journal.add({ collection: ITEMS, key: `${type}:${id}`, value: encodeItem(item) ?? null });
+    reindex(this.#journal, { owner: type, id }, before, item.entries);
   }
 }
