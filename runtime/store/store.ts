@@ -92,6 +92,8 @@ export interface KeyRange {
 export interface RecordRange extends KeyRange {
   /** Gives the last keys of the range, the highest first. `after` is still the lower bound. */
   readonly descending?: boolean | undefined;
+  /** Lets the store leave the values empty, to save reading them. No record of the collection may have a lifetime. */
+  readonly keysOnly?: boolean | undefined;
 }
 
 /** A page of events ends early once it holds this much. */

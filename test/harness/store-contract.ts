@@ -154,6 +154,8 @@ export function storeContract(place) {
     expect(await list({ limit: 99 })).toEqual(keys.toReversed());
     expect(await list({ after: "9", limit: 2 })).toEqual(["😀", "\uFFEE"]);
     expect(await list({ after: "9", before: "a:b", limit: 9 })).toEqual(["a\tb", "a", "B"]);
+    expect(await list({ after: "9", before: "a:b", limit: 2, keysOnly: true })).toEqual(["a\tb", "a"]);
+    expect(await space.records("c", { after: "9", limit: 1, keysOnly: true })).toMatchObject([{ key: "B" }]);
   });
 
   test("ids, keys and values may hold any character and have any length", async () => {

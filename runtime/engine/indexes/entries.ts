@@ -38,6 +38,7 @@ export async function readBucket(
 ): Promise<string[]> {
   // A line feed is the character that follows the tab.
   const end = before === undefined ? `${bucket}\n` : entryOf(bucket, before);
-  const entries = await space.records(collection, { after: entryOf(bucket, after), before: end, limit, descending });
+  const range = { after: entryOf(bucket, after), before: end, limit, descending, keysOnly: true };
+  const entries = await space.records(collection, range);
   return entries.map(({ key }) => key.slice(bucket.length + 1));
 }

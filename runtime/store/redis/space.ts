@@ -82,6 +82,16 @@ export function createSpace({ name, keys, link, commits, watch, waitsForReplicas
     },
 
     async records(collection, range) {
+      if (range.keysOnly) {
+        const index = keys.recordIndex(collection);
+        const [lowest, highest] = lexical(range);
+        const names = await query((redis) =>
+          range.descending
+            ? redis.zrevrangebylex(index, highest, lowest, "LIMIT", 0, range.limit)
+            : redis.zrangebylex(index, lowest, highest, "LIMIT", 0, range.limit),
+        );
+        return names.map((key) => ({ key, value: "" }));
+      }
       const args = [keys.record(collection, ""), ...lexical(range), range.limit, range.descending ? "descending" : ""];
       const pairs = await query((redis) =>
         readRecords<[string, string][]>(redis, [keys.recordIndex(collection)], args),

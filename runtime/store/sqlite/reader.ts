@@ -89,7 +89,11 @@ export function createReader(database: Database, events = "events"): Reader {
     WHERE space = ${SPACE} AND collection = ? AND key > ? AND key < ? AND expires_at IS NULL`;
   const records = database.prepare<unknown[], StoredRecord>(`${recordsInRange} ORDER BY key ${LIMIT}`);
   const lastRecords = database.prepare<unknown[], StoredRecord>(`${recordsInRange} ORDER BY key DESC ${LIMIT}`);
-  for (const statement of [read, list, position, record]) statement.pluck();
+  // These read the index alone, and not the table.
+  const keysInRange = `SELECT key FROM records WHERE space = ${SPACE} AND collection = ? AND key > ? AND key < ?`;
+  const keys = database.prepare<unknown[], string>(`${keysInRange} ORDER BY key ${LIMIT}`);
+  const lastKeys = database.prepare<unknown[], string>(`${keysInRange} ORDER BY key DESC ${LIMIT}`);
+  for (const statement of [read, list, position, record, keys, lastKeys]) statement.pluck();
 
   const bounds = ({ after = "", before, limit }: KeyRange): unknown[] => [after, before ?? NO_UPPER_BOUND, limit];
   return {
@@ -101,6 +105,10 @@ export function createReader(database: Database, events = "events"): Reader {
     position: (space) => position.get(space) ?? 0,
     record: (space, collection, key) => record.get(space, collection, key, Date.now()),
     records: (space, collection, range) =>
-      (range.descending ? lastRecords : records).all(space, collection, ...bounds(range)),
+      range.keysOnly
+        ? (range.descending ? lastKeys : keys)
+            .all(space, collection, ...bounds(range))
+            .map((key) => ({ key, value: "" }))
+        : (range.descending ? lastRecords : records).all(space, collection, ...bounds(range)),
   };
 }
