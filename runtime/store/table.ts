@@ -100,8 +100,15 @@ export class Table<Item, Index extends string> {
     return (await space.records(`${this.#layout.collection}_by_${index}`, range)).map(({ value }) => value);
   }
 
+  /**
+   * The items that `ids` gives. The index and the items are two reads, so an item that has left the range in between,
+   * like a schedule that another node has just fired, is left out.
+   */
   async find(space: Space, index: Index, prefix: string, limit: number, until?: number): Promise<Item[]> {
-    return this.all(space, await this.ids(space, index, prefix, limit, until));
+    const isInRange = (key: string): boolean =>
+      `${key}/`.startsWith(`${prefix}/`) && (until === undefined || key < `${prefix}/${timeKey(until + 1)}`);
+    const items = await this.all(space, await this.ids(space, index, prefix, limit, until));
+    return items.filter((item) => this.#layout.indexes[index](item).some(isInRange));
   }
 
   async all(space: Space, ids: readonly string[]): Promise<Item[]> {

@@ -5,6 +5,7 @@ import { afterEach, describe, expect, onTestFinished, test, vi } from "vitest";
 import { Overtaken } from "../../runtime/engine/feed/cursor.js";
 import { schedules } from "../../runtime/engine/schedules/schedule.js";
 import { fireInOrder } from "../../runtime/features/schedules/firing.js";
+import { cancel } from "../../runtime/features/schedules/scheduler.js";
 import { Timeline } from "../../runtime/store/timeline.js";
 import { compiled, specOf } from "../harness/compiled.js";
 import { startServer } from "../harness/server.js";
@@ -152,4 +153,27 @@ test.each(stores)("on $name, a batch that was read before a failover fires nothi
   await space.commit({ appends: [], records: [timeline.forkAt(await space.position())] });
   await expect(fireInOrder(environment, due, timeline)).rejects.toThrow(Overtaken);
   expect((await server.get("/ticket/global/length")).body.length).toBe(1);
+});
+
+test.each([
+  ["fired", ["opened", "warned", "closed"]],
+  ["canceled", ["opened", "closed"]],
+])("a schedule that is %s between the read of the index and its own is not fired after that", async (fate, types) => {
+  const server = await startServer(files);
+  const environment = server.environment();
+  const { space } = environment;
+  const { records } = space;
+  await server.write("/ticket/global/opened", {});
+  const timeline = await Timeline.of(space);
+  const [first] = await schedules.find(space, "status", "pending", 1);
+  const withRace = {
+    ...space,
+    async records(...input) {
+      const entries = await records(...input);
+      await (fate === "fired" ? fireInOrder(environment, [first], timeline) : cancel(environment, first.scheduled_id));
+      return entries;
+    },
+  };
+  await fireInOrder(environment, await schedules.find(withRace, "status", "pending", 10), timeline);
+  expect((await server.get("/ticket/global/events")).body.events.map(({ type }) => type)).toEqual(types);
 });
