@@ -1,6 +1,8 @@
 /** The PostgreSQL store while its server, or the way there, fails. */
+
 import { execFileSync } from "node:child_process";
 import { randomBytes } from "node:crypto";
+import { setTimeout } from "node:timers/promises";
 import { describe, expect, test } from "vitest";
 import { EMPTY_HEAD } from "../../runtime/store/store.js";
 import { Timeline } from "../../runtime/store/timeline.js";
@@ -318,20 +320,13 @@ describe.runIf(hasPostgres).concurrent("with a standby", () => {
     await count(server, "first");
     await standby.stop();
     // Canceling the wait makes a commit visible, and PostgreSQL then reports it as a success.
-    let isAway = true;
-    const cancelWaits = async () => {
-      while (isAway)
-        await sql(
-          primary.url,
-          "SELECT pg_cancel_backend(pid), pg_sleep(0.1) FROM pg_stat_activity WHERE wait_event = 'SyncRep' UNION ALL SELECT true, pg_sleep(0.1)",
-        );
-    };
-    const canceling = cancelWaits();
-    const unknown = { status: 503, body: { code: "outcome_unknown" } };
-    expect(await count(server, "second")).toMatchObject(unknown);
-    expect(await counted(server)).toBe(2);
-    isAway = false;
-    await canceling;
+    const cancelWaits = "SELECT pg_cancel_backend(pid) FROM pg_stat_activity WHERE wait_event = 'SyncRep'";
+    let answer;
+    void count(server, "second").then((given) => {
+      answer = given;
+    });
+    for (; !answer; await setTimeout(100)) await sql(primary.url, cancelWaits);
+    expect([answer, await counted(server)]).toMatchObject([{ status: 503, body: { code: "outcome_unknown" } }, 2]);
     expect([await count(server, "second"), await health(server)]).toMatchObject([{ status: 503 }, 503]);
     expect(await counted(server)).toBe(2);
     await standby.start();
