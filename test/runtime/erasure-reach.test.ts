@@ -43,3 +43,13 @@ test("a tombstone names the backups that may hold the person, until they are del
   await server.ok("DELETE", `/backups/${id}`);
   expect((await server.erase("user:global")).warnings).toEqual([]);
 });
+
+test("a tombstone that finds no events says that nothing was erased, and not where erased data remains", async () => {
+  const backup = await server.ok("POST", "/backups");
+  const key = `user:${randomUUID()}`;
+  expect(await server.erase(key)).toMatchObject({
+    affected_streams: [],
+    warnings: [expect.stringMatching(`^Nothing was erased: there are no events under ${key}, .* new tombstone`)],
+  });
+  await server.ok("DELETE", `/backups/${backup.id}`);
+});

@@ -13,7 +13,7 @@ import type { FollowerDefinition } from "../../engine/feed/definition.js";
 import { noteRewritten, rewrittenFor } from "../../engine/feed/rewritten.js";
 import type { Services } from "../../http/services.js";
 import { allRecords } from "../../store/records.js";
-import { type RecordChange, splitId } from "../../store/store.js";
+import { EMPTY_HEAD, type RecordChange, splitId } from "../../store/store.js";
 import { Timeline } from "../../store/timeline.js";
 import { discover } from "./discover.js";
 import { type Outcome, TOMBSTONE_STREAMS } from "./progress.js";
@@ -22,6 +22,11 @@ const AT_ONCE = 20;
 
 /** How often a rewrite may lose a race against writers on other nodes. Writers on this node wait for it. */
 const MAX_ATTEMPTS = 100;
+
+const nothingErased = ({ key }: Tombstone): string =>
+  `Nothing was erased: there are no events under ${key}, and no cascade reaches any. ` +
+  'To erase the aggregates whose events name it as actor or target, give their types an "onTombstone" cascade, ' +
+  "deploy the spec, and make a new tombstone. This one does not run again.";
 
 export class Execution {
   readonly #services: Services;
@@ -78,13 +83,15 @@ export class Execution {
     const warnings = await store.purge(space.name);
     for (const feature of features)
       warnings.push(...((await feature.afterErasure?.(environment, this.#tombstone, this.#services)) ?? []));
+    // The other warnings say where erased data remains, which would suggest that there was some.
+    const foundNoEvents = done.every(({ through }) => through === EMPTY_HEAD.id);
     await this.#save(
       {
         status: "completed",
         executed_at: new Date(nowIn(environment)).toISOString(),
         affected_streams: changed.map(({ key, event_count }) => ({ key, event_count, action: "tombstoned" })),
         last_error: undefined,
-        warnings,
+        warnings: foundNoEvents ? [nothingErased(this.#tombstone)] : warnings,
       },
       done.map(({ key }) => ({ ...this.#entry(key), value: null })),
     );
