@@ -4,6 +4,7 @@ import type { AddressInfo } from "node:net";
 import { getRequestListener } from "@hono/node-server";
 import { directFetch } from "../runtime/entries/server.js";
 import type { LoadedEnvironment, Runtime } from "../runtime/index.js";
+import { BAD_PORTS } from "./bad-ports.js";
 import { Failure } from "./failure.js";
 import type { ListenFlags } from "./options.js";
 
@@ -29,6 +30,12 @@ export async function listen(
       code === "EADDRINUSE"
         ? `Port ${port} is in use. Choose another with --port.`
         : `Cannot listen on ${host}: ${message}`,
+    );
+  }
+
+  if (BAD_PORTS.has(port)) {
+    console.error(
+      `warning: Browsers and fetch refuse to connect to port ${port}, so the client, the console and j17's commands cannot reach it directly. Choose another with --port.`,
     );
   }
 

@@ -1,7 +1,9 @@
+import { resolve } from "node:path";
 import type { Command } from "commander";
 import type { LoadOptions, RuntimeOptions } from "../../runtime/index.js";
 import { adminOptions } from "../admin-options.js";
 import { addContainerOptions, type ContainerFlags, containerOptions } from "../container-options.js";
+import { Failure } from "../failure.js";
 import { addLimitOptions, type LimitFlags } from "../limit-options.js";
 import { addListenOptions, environmentOption, integer, type ListenFlags, option, parseRateLimit } from "../options.js";
 
@@ -29,6 +31,8 @@ interface Flags
 }
 
 export function addServe(program: Command): void {
+  // Empty variables are deleted before the flags are parsed, but these two would then silently choose another store.
+  const emptyVariables = ["J17_POSTGRES", "J17_REDIS"].filter((name) => process.env[name] === "");
   const serve = program
     .command("serve")
     .description("serve a compiled spec")
@@ -65,12 +69,34 @@ export function addServe(program: Command): void {
       option("--trust-proxy <n>", "how many proxies in front add to X-Forwarded-For").argParser(integer(0, 16)),
     )
     .addOption(option("--cache-mb <n>", "memory for cached states").default(128).argParser(integer(1, 1_000_000)))
-    .action(run);
+    .action((compiled: string | undefined, flags: Flags) => run(compiled, flags, emptyVariables));
   addLimitOptions(serve);
   addContainerOptions(serve);
 }
 
-async function run(compiled: string | undefined, flags: Flags): Promise<void> {
+/** An empty URL is usually a secret that did not arrive, and falling back to SQLite would start a second history. */
+function checkStoreChoice({ postgres, redis }: Flags, emptyVariables: readonly string[]): void {
+  if (postgres?.trim() === "") throw new Failure("--postgres is empty. Give it the URL of the database.", 2);
+  if (postgres !== undefined || redis !== undefined) return;
+  if (emptyVariables.includes("J17_POSTGRES"))
+    throw new Failure("J17_POSTGRES is set but empty. Give it the URL of the database, or unset it to use SQLite.", 2);
+  // The first release took this to mean SQLite, so it cannot be refused.
+  if (emptyVariables.includes("J17_REDIS")) {
+    console.error(
+      "warning: J17_REDIS is set but empty, so this node stores in SQLite and does not see what is in Redis. Give it the URL, or unset it.",
+    );
+  }
+}
+
+/** It leaves out the URL, which may hold a password. */
+function describeStore({ postgres, postgresSchema = "j17", redis, redisPrefix, data }: Flags): string {
+  if (postgres !== undefined) return `PostgreSQL, in the schema ${postgresSchema}`;
+  if (redis !== undefined) return `Redis, under the prefix ${redisPrefix}`;
+  return `SQLite, in the folder ${resolve(data)}`;
+}
+
+async function run(compiled: string | undefined, flags: Flags, emptyVariables: readonly string[]): Promise<void> {
+  checkStoreChoice(flags, emptyVariables);
   const { createRuntime } = await import("../../runtime/index.js");
   const { closingOnFailure, listen, listeningJson } = await import("../listen.js");
   const runtime = await createRuntime({
@@ -88,6 +114,7 @@ async function run(compiled: string | undefined, flags: Flags): Promise<void> {
       apiKey: process.env.J17_API_KEY || undefined,
     });
     const url = await listen(runtime, flags);
+    if (!flags.json) console.error(`The store is ${describeStore(flags)}`);
     // The key is shown only once, so it is not created until the server has started.
     if (!(await loaded.hasKeys())) {
       console.error(

@@ -1,5 +1,5 @@
 import { once } from "node:events";
-import { readFileSync, writeFileSync } from "node:fs";
+import { readdirSync, readFileSync, writeFileSync } from "node:fs";
 import { connect } from "node:net";
 import { join } from "node:path";
 import { expect, test, vi } from "vitest";
@@ -33,6 +33,24 @@ test("serve makes a key where there is none, shows it once, and keeps it and the
   expect(line).toEqual({ url: expect.any(String), instance_id: expect.any(String), environment: "prod" });
   expect((await callerOf(line.url, key).get("/thing/global")).body.data.n).toBe(1);
   expect(await second.stop()).toEqual({ status: 0, stdout: `${JSON.stringify(line)}\n`, stderr: "" });
+});
+
+test("an empty PostgreSQL URL is refused, and makes no SQLite store", async () => {
+  const cwd = scratch();
+  const refusal = (name) => ({ status: 2, stderr: expect.stringMatching(`${name} is .*empty`) });
+  expect(await j17(["serve", folder], { cwd, env: { J17_POSTGRES: "" } })).toMatchObject(refusal("J17_POSTGRES"));
+  expect(await j17(["serve", folder, "--postgres", ""], { cwd })).toMatchObject(refusal("--postgres"));
+  expect(readdirSync(cwd)).toEqual([]);
+});
+
+test("serve names its store, and warns of an empty J17_REDIS and of a port that fetch refuses", async () => {
+  const data = scratch();
+  const server = start(["serve", folder, "--data", data, "--port", "6566"], { env: { J17_REDIS: "" } });
+  await server.printed(/Serving default/);
+  const { stderr } = await server.stop();
+  expect(stderr).toContain(`The store is SQLite, in the folder ${data}`);
+  expect(stderr).toContain("warning: J17_REDIS is set but empty");
+  expect(stderr).toContain("refuse to connect to port 6566");
 });
 
 test("SIGTERM lets a request that has begun finish", async () => {
