@@ -44,7 +44,7 @@ function list(flags: Flags): Promise<void> {
     ({ data }) =>
       data.length > 0
         ? table(data, ["id", "events", "size_bytes", "offsite", "name"])
-        : `${flags.env} has no backups. --env chooses another environment.`,
+        : `${flags.env} has no backups in ${flags.offsite ? "the bucket" : `the folder ${flags.instance}/${flags.env} of this node's --backup-dir, which all nodes must share`}. --env chooses another environment.`,
   );
 }
 

@@ -358,3 +358,22 @@ describe("on one server", async () => {
     expect((await server.operate("DELETE", `/backups/${id}`)).status).toBe(404);
   });
 });
+
+test("a restore warns when a file from another server comes without an erasure ledger, and only then", async () => {
+  const [source, target] = [await startWithBackups({}, other), await startWithBackups({}, other)];
+  await succeeded(source.write("/thing/global/counted", {}));
+  const { id } = await source.ok("POST", "/backups");
+  async function warnings(server, site, body) {
+    await succeeded(server.at(site, "POST", "/backups/upload", new Blob([readFileSync(source.fileOf(id))]).stream()));
+    return (await succeeded(server.at(site, "POST", `/backups/${id}/restore`, body))).warnings;
+  }
+  expect(await warnings(target, "default/prod")).toEqual([expect.stringContaining("no erasure ledger came with it")]);
+  expect(await warnings(target, "default/staging", { erasures: [] })).toEqual([]);
+  expect(await warnings(source, "default/staging")).toEqual([]);
+});
+
+test("a sweep that cannot read the store does not claim that a restore is unfinished", async () => {
+  const log = { warn: vi.fn() };
+  await sweepRestores({ log, store: { space: () => ({ records: () => Promise.reject(new Error("away")) }) } });
+  expect(log.warn.mock.calls).toEqual([[{}, expect.stringMatching(/^A routine cleanup could not read.*away/)]]);
+});

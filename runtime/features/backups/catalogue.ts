@@ -34,6 +34,9 @@ const PREFIX = "backup-";
 export const dataName = (id: string): string => `${PREFIX}${id}.jsonl.gz`;
 const descriptionName = (id: string): string => `${PREFIX}${id}.json`;
 
+/** An empty file that marks a backup as uploaded. */
+const uploadMarkName = (id: string): string => `${PREFIX}${id}.uploaded`;
+
 const noBackup = (): ApiError =>
   new ApiError(
     "not_found",
@@ -106,8 +109,15 @@ async function readAs(file: string, id: string): Promise<Contents> {
   return contents;
 }
 
-export const uploadBackup = (destinations: Destinations, chunks: AsyncIterable<Uint8Array>): Promise<Backup> =>
-  receive(destinations, chunks);
+export async function uploadBackup(destinations: Destinations, chunks: AsyncIterable<Uint8Array>): Promise<Backup> {
+  const backup = await receive(destinations, chunks);
+  await destinations.folder.write(uploadMarkName(backup.id), "");
+  return backup;
+}
+
+/** Whether the file was uploaded or copied in by hand, and so came without the copies of its server's erasure ledger. */
+export const cameAlone = async ({ folder }: Destinations, id: string): Promise<boolean> =>
+  (await folder.has(uploadMarkName(id))) || !(await folder.has(descriptionName(id)));
 
 /** The path of a backup's data. One that is only offsite is fetched first. */
 export async function fileOf(destinations: Destinations, id: string): Promise<string> {

@@ -23,7 +23,7 @@ async function warningsFor(destination: Destination, where: string): Promise<str
   const names = ids.slice(-MAX_NAMED).join(", ") + (ids.length > MAX_NAMED ? ", and older ones" : "");
   return [
     `${count} ${where} may still hold the erased data: ${names}. ` +
-      "A restore erases it again, but the files keep it until you delete them.",
+      "A restore that has the erasure ledger erases it again, but the files keep it until you delete them.",
   ];
 }
 

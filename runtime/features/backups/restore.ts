@@ -29,7 +29,10 @@ export interface RestoreRequest extends CheckedBackup {
   readonly target: NamedSite;
   /** The other environments whose erasures apply. */
   readonly origins: readonly NamedSite[];
-  readonly erasures: readonly Erasure[];
+  /** The ledger that the caller gave, if any. */
+  readonly erasures: readonly Erasure[] | undefined;
+  /** Whether the backup came without the folder or the bucket that it was taken to. */
+  readonly isLoneFile: boolean;
   readonly by: string;
 }
 
@@ -73,9 +76,11 @@ export async function restoreBackup(services: Services, request: RestoreRequest)
   const name = spaceName(deploymentAfter(undefined));
   const { previous, next, streams, warnings } = await inNewSpace(services, target, name, async (stillAlive) => {
     const filler = new Filler(store.space(name));
-    const ledger = await fullLedger(services, request, await fill(services, request, filler, compile));
+    const inBackup = await fill(services, request, filler, compile);
+    const ledger = await fullLedger(services, request, inBackup);
     const module = await withBlobs(services, store.space(name), unlinked);
     const applied = await applyLedger(services, target, name, ledger);
+    if (ledger.length <= inBackup.length) applied.warnings.push(...missingLedgerWarnings(request));
     const unique_indexes = await prepareSpace(services, store.space(name), module);
     await filler.seal();
     await addToLedger(store.space("system"), target, ledger);
@@ -131,7 +136,7 @@ async function fill(
  * of them.
  */
 async function fullLedger(services: Services, request: RestoreRequest, inBackup: Erasure[]): Promise<Erasure[]> {
-  let entries = [...inBackup, ...request.erasures];
+  let entries = [...inBackup, ...(request.erasures ?? [])];
   const sites = new Map([request.target, ...request.origins].map((site) => [sitePath(site), site]));
   for (const site of sites.values()) {
     const { folder, bucket } = await destinationsOf(services, site);
@@ -141,6 +146,15 @@ async function fullLedger(services: Services, request: RestoreRequest, inBackup:
   // Times are whole seconds, so two erasures of one stream may share one.
   entries.sort((a, b) => a.tombstoned_at.localeCompare(b.tombstoned_at) || compareIds(a.through, b.through));
   return [...new Map(entries.map((entry) => [`${entry.tombstone_id}/${entry.key}`, entry])).values()];
+}
+
+/** For a restore that found no erasures beyond the backup's own. That is no news if the backup's ledger was in reach. */
+function missingLedgerWarnings({ contents: { header }, origins, erasures, isLoneFile }: RestoreRequest): string[] {
+  if (erasures || !isLoneFile || origins.some(({ instance_id }) => instance_id === header.instance_id)) return [];
+  return [
+    `This backup is from another server, and no erasure ledger came with it. Anyone who was erased there after ${header.created_at} is back. ` +
+      "If there is anyone, erase them again, or restore anew with --erasures and that server's answer to GET /erasures.",
+  ];
 }
 
 /** Deletes the environment's previous space. If a write reached it during the restore, that is saved first. */

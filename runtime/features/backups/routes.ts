@@ -10,6 +10,7 @@ import { type SiteRequest, siteOperation } from "../../http/admin/routes.js";
 import { chunksOf } from "../../http/body.js";
 import {
   type Backup,
+  cameAlone,
   checkedBackup,
   createBackup,
   dataName,
@@ -116,22 +117,24 @@ export const backupRoutes = [
     input: {
       from_instance: text.optional(),
       from_environment: environmentName.optional(),
-      erasures: listOf(anything, "ledger entries").default([]),
+      erasures: listOf(anything, "ledger entries").optional(),
     },
     maxBytes: MAX_RESTORE_BODY_BYTES,
     async handle(request): Promise<Restored> {
       const { services, instance, user, param, input } = request;
       const target = targetOf(request);
-      const erasures = input.erasures.map(parseErasure);
+      const erasures = input.erasures?.map(parseErasure);
       const source = siteIn(
         await instanceFor(services, user, input.from_instance ?? instance.id),
         input.from_environment ?? target.environment,
       );
       await requireEmpty(services, target);
-      const backup = await checkedBackup(await destinationsOf(services, source), param("id"));
+      const destinations = await destinationsOf(services, source);
+      const backup = await checkedBackup(destinations, param("id"));
+      const isLoneFile = await cameAlone(destinations, param("id"));
       const origins = [source, ...(await takenAt(request, backup.contents.header))];
       const by = user?.email ?? "restore";
-      const restored = await restoreBackup(services, { ...backup, target, origins, erasures, by });
+      const restored = await restoreBackup(services, { ...backup, target, origins, erasures, isLoneFile, by });
       note(request, restored.id, "Restored a backup");
       return restored;
     },

@@ -56,9 +56,11 @@ export async function inNewSpace<Result>(
 export async function sweepRestores(services: Services): Promise<void> {
   const system = services.store.space("system");
   try {
-    for await (const { key, value } of allRecords(system, UNFINISHED))
-      if ((await system.record(ALIVE, key)) === undefined) await settle(services, JSON.parse(value), key);
+    for await (const { key, value } of allRecords(system, UNFINISHED)) {
+      if ((await system.record(ALIVE, key)) === undefined)
+        await settle(services, JSON.parse(value), key).catch((error) => warn(services, error));
+    }
   } catch (error) {
-    warn(services, error);
+    services.log.warn({}, `A routine cleanup could not read the store, and will run again: ${messageOf(error)}`);
   }
 }
