@@ -11,13 +11,16 @@ const RECOVERY_PROBE_BYTES = 256 * 1024;
 
 export class Health {
   readonly #system: Space;
+  readonly #probeEvents: (() => Promise<void>) | undefined;
   #probe: Promise<string | undefined> | undefined;
   #trustedUntil = 0;
   /** Why a group failed. It is kept until a probe succeeds. */
   #failure: string | undefined;
 
-  constructor(system: Space) {
+  /** The probe writes only a record. `probeEvents` is for a store that can take records while it refuses events. */
+  constructor(system: Space, probeEvents?: () => Promise<void>) {
     this.#system = system;
+    this.#probeEvents = probeEvents;
   }
 
   noteFailure(reason: string): void {
@@ -44,10 +47,13 @@ export class Health {
         this.#trustedUntil = performance.now() + TRUST_MS;
         resolve(trouble);
       };
-      this.#system.commit({ appends: [], records }).then(
-        () => end(undefined),
-        (error) => end(this.#failure ?? messageOf(error)),
-      );
+      this.#system
+        .commit({ appends: [], records })
+        .then(this.#probeEvents)
+        .then(
+          () => end(undefined),
+          (error) => end(this.#failure ?? messageOf(error)),
+        );
     });
   }
 }

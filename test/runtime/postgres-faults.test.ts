@@ -88,7 +88,9 @@ describe.runIf(hasPostgres).concurrent("on the way to PostgreSQL", () => {
     };
     expect(await count(server, "unknown")).toMatchObject({ status: 503, body: { code: "outcome_unknown" } });
     proxy.cut();
-    await eventually(async () => expect(await server.get("/thing/global")).toMatchObject(refusal(/^PostgreSQL is un/)));
+    await eventually(async () =>
+      expect(await server.get("/thing/global")).toMatchObject(refusal(/^PostgreSQL is unavailable \(.*\)\.$/)),
+    );
     expect([await count(server, "refused"), await health(server)]).toMatchObject([refusal(/Nothing was written/), 503]);
 
     Object.assign(proxy, { isDown: false, onCommit: () => undefined });
@@ -144,6 +146,24 @@ describe.runIf(hasPostgres).concurrent("on the way to PostgreSQL", () => {
     await sql(postgres, `ALTER SCHEMA ${postgresSchema}_away RENAME TO ${postgresSchema}`);
     await healed(server);
     expect([(await count(server, "second")).status, await counted(server)]).toEqual([201, 2]);
+    await server.stop();
+  });
+
+  test("while only events are refused, the health check fails, and the log says so once", async () => {
+    const { url, port } = await sharedPostgres();
+    const role = newName();
+    await sql(url, `CREATE ROLE ${role} LOGIN; CREATE SCHEMA ${role} AUTHORIZATION ${role}`);
+    const postgres = `postgres://${role}@127.0.0.1:${port}/postgres`;
+    const server = await startServer(files, { postgres, postgresSchema: role });
+    await sql(url, `REVOKE INSERT ON ${role}.events FROM ${role}`);
+    for (const key of ["one", "two"]) {
+      expect(await count(server, key)).toMatchObject(refusal(/permission denied.*Nothing was written/));
+      expect(await server.get("/_health")).toMatchObject(refusal(/permission denied for table events/));
+    }
+    expect(JSON.stringify(server.logged).match(/A commit to PostgreSQL failed: permission denied/g)).toHaveLength(1);
+    await sql(url, `GRANT INSERT ON ${role}.events TO ${role}`);
+    expect(await health(server)).toBe(200);
+    expect(await sql(url, `SELECT FROM ${role}.events UNION ALL SELECT FROM ${role}.streams`)).toEqual([]);
     await server.stop();
   });
 

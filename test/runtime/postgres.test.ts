@@ -114,7 +114,9 @@ describe.runIf(hasPostgres)("on PostgreSQL", async () => {
     const role = newName();
     const roleUrl = `postgres://${role}@127.0.0.1:${port}/postgres`;
     await sql(url, `CREATE ROLE ${role} LOGIN; CREATE SCHEMA ${role} AUTHORIZATION ${role}; CREATE SCHEMA not_${role}`);
-    await expect(openPostgres(roleUrl)).rejects.toThrow(/permission denied for database/);
+    await expect(openPostgres(roleUrl)).rejects.toThrow(
+      `permission denied for database postgres". Have the database's owner run: CREATE SCHEMA "j17" AUTHORIZATION ${role};`,
+    );
     await expect(openPostgres(roleUrl, { schema: `not_${role}` })).rejects.toThrow(/permission denied for schema/);
     const store = await openPostgres(roleUrl, { schema: role });
     expect(await append(store.space("one"), "a:1", "x")).toBe(true);
@@ -348,6 +350,7 @@ describe.runIf(hasPostgres)("on PostgreSQL", async () => {
       await store.close();
     }
     for (const [each, reason] of [
+      [at("app", "sslmode=require"), /it asks for a password, and none is given/],
       [at("app:wrong", "sslmode=require"), /password authentication failed/],
       [at("app:p%40ss", ""), /no encryption/],
       [at("app:p%40ss", "sslmode=verify-full"), /self.signed certificate/],

@@ -107,6 +107,9 @@ describe.runIf(hasRedis)("on Redis", () => {
       (await startServer(files, { redis: (await startRedis(config)).url })).logged.map(({ message }) => message);
     expect(await warnings([])).toEqual([]);
     expect(await warnings(["appendfsync everysec"])).toEqual([expect.stringContaining("appendfsync everysec")]);
+    expect(await warnings(["user default on nopass ~* &* +@all -config"])).toEqual([
+      expect.stringContaining("+config|get"),
+    ]);
     expect(await warnings(["no-appendfsync-on-rewrite yes"])).toEqual([expect.stringContaining("on-rewrite yes")]);
     expect(await warnings(["appendonly no", "maxmemory-policy allkeys-lru"])).toEqual([
       expect.stringContaining("append-only"),

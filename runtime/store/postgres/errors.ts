@@ -18,6 +18,8 @@ export class Refusal extends Error {
 /** The SQLSTATE of a write to a standby, or to a database that is set to be read-only. */
 export const READ_ONLY = "25006";
 
+export const NO_PRIVILEGE = "42501";
+
 export const IS_STANDBY = "it is a standby, and j17 needs the primary";
 
 /** A serialization failure or a deadlock: the same statement may well succeed now. */
@@ -33,7 +35,11 @@ export function isWrongUrl(error: unknown): boolean {
 /** When a host has several addresses, Node reports a failure to connect as an `AggregateError` without a message. */
 export function reasonOf(error: unknown): string {
   if (error instanceof AggregateError) return error.errors.map(reasonOf).join(", ");
-  return error instanceof Error ? error.message : String(error);
+  const message = error instanceof Error ? error.message : String(error);
+  // The driver's words for a missing password.
+  return /^SASL: .*client password must be a/.test(message)
+    ? "it asks for a password, and none is given. Put it in the URL, as in postgres://user:password@host/database, or in PGPASSWORD"
+    : message;
 }
 
 /** It keeps the bare reason as its `cause`, for the health check. */

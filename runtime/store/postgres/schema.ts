@@ -3,6 +3,7 @@ import { hash } from "node:crypto";
 import { SetupError } from "../../base/errors.js";
 import { STORE_FORMAT } from "../store.js";
 import type { Connection, Statement } from "./connection.js";
+import { NO_PRIVILEGE, Refusal } from "./errors.js";
 
 /**
  * Names are `COLLATE "C"`, which orders them by their bytes whatever the database's collation is. `text.ts` explains
@@ -144,8 +145,17 @@ export class Schema {
     await run(`${this.begin()} SELECT pg_advisory_xact_lock(hashtext('j17'), hashtext('${this.name}'))`);
     // Even with IF NOT EXISTS, this would need the right to create schemas.
     let [oid] = await run("SELECT oid FROM pg_namespace WHERE nspname = $1", this.name);
-    if (oid === undefined)
-      [oid = ""] = await run(`CREATE SCHEMA ${this.#quoted}; SELECT '${this.#quoted}'::regnamespace::oid`);
+    if (oid === undefined) {
+      const [role] = await run("SELECT quote_ident(current_user)");
+      try {
+        [oid = ""] = await run(`CREATE SCHEMA ${this.#quoted}; SELECT '${this.#quoted}'::regnamespace::oid`);
+      } catch (error) {
+        if (!(error instanceof Refusal && error.code === NO_PRIVILEGE)) throw error;
+        throw new Error(
+          `j17 tried to create its schema, and got "${error.message}". Have the database's owner run: CREATE SCHEMA ${this.#quoted} AUTHORIZATION ${role};`,
+        );
+      }
+    }
     const [mayUse] = await run("SELECT has_schema_privilege($1::oid, 'USAGE')", oid);
     if (mayUse !== "t") throw new Error(`permission denied for schema ${this.name}`);
 

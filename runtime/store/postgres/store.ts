@@ -2,12 +2,13 @@ import { hash } from "node:crypto";
 import { setTimeout } from "node:timers/promises";
 import pLimit from "p-limit";
 import { startChores } from "../../base/chores.js";
-import { ApiError, messageOf, SetupError } from "../../base/errors.js";
+import { SetupError } from "../../base/errors.js";
 import type { Logger } from "../../base/log.js";
 import { GroupCommit, sizeOfCommit } from "../group-commit.js";
 import { Health } from "../health.js";
 import { type Commit, type Count, feedEventsOf, type Space, type Store } from "../store.js";
 import { parseAddress } from "./address.js";
+import { CommitFailures, tryEvent } from "./commit-failures.js";
 import { commitGroup } from "./commit-function.js";
 import type { Connection } from "./connection.js";
 import { Cuts, readAllRecords, readVersion } from "./cuts.js";
@@ -31,7 +32,16 @@ export interface PostgresStoreOptions {
   readonly log: Logger;
 }
 
-const FUNCTIONS = [...READ_FUNCTIONS, commitGroup, replaceEvents, readVersion, readAllRecords, addToCounter, sweepPart];
+const FUNCTIONS = [
+  ...READ_FUNCTIONS,
+  commitGroup,
+  replaceEvents,
+  readVersion,
+  readAllRecords,
+  addToCounter,
+  sweepPart,
+  tryEvent,
+];
 
 const CONNECT_MS = 5000;
 const SETUP_TIMEOUT_MS = 30_000;
@@ -54,6 +64,7 @@ export class PostgresStore implements Store {
   readonly #runCommit: Run;
   readonly #notices: Notices;
   readonly #cuts: Cuts;
+  readonly #failures: CommitFailures;
   readonly #health: Health;
   readonly #spaces = new Map<string, { readonly space: Space; readonly commits: GroupCommit<Commit> }>();
   readonly #rewriting = new Set<Promise<unknown>>();
@@ -68,7 +79,8 @@ export class PostgresStore implements Store {
     this.#runCommit = (statement, timeoutMs) => limit(() => pool.run(statement, timeoutMs));
     this.#notices = new Notices(pool, schema);
     this.#cuts = new Cuts(pool, schema);
-    this.#health = new Health(this.space("system"));
+    this.#failures = new CommitFailures(pool, schema, log);
+    this.#health = new Health(this.space("system"), () => this.#failures.probeEvents());
     this.#stopSweeping = startChores([() => this.#sweep()], log);
   }
 
@@ -161,9 +173,10 @@ export class PostgresStore implements Store {
     };
     const commits = new GroupCommit<Commit>(async (group) => {
       const outcome = await sender.send(group).catch((error) => {
-        this.#health.noteFailure(messageOf((error instanceof ApiError && error.cause) || error));
+        this.#health.noteFailure(this.#failures.noteFailure(group, error));
         throw error;
       });
+      this.#failures.noteSuccess(group, outcome.verdicts);
       announce(group, outcome);
       return outcome.verdicts;
     });

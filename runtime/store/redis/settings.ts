@@ -35,11 +35,12 @@ export function risksOf(settings: Settings, replicas: number): string[] {
   const risks: string[] = [];
   if (settings.get("aof_enabled") !== "1")
     risks.push("has no append-only file, so a restart loses events. Set appendonly yes");
-  else if (appendfsync !== "always") {
+  else if (appendfsync === undefined) {
     risks.push(
-      `${appendfsync ? `has appendfsync ${appendfsync}` : "hides its appendfsync"}, so a power cut may lose the latest events. Set appendfsync always`,
+      "does not let j17 read appendfsync. Unless that is set to always, a power cut may lose the latest events. To have it checked, add +config|get to the user's ACL",
     );
-  }
+  } else if (appendfsync !== "always")
+    risks.push(`has appendfsync ${appendfsync}, so a power cut may lose the latest events. Set appendfsync always`);
   if (settings.get("aof_enabled") === "1" && settings.get("no-appendfsync-on-rewrite") === "yes") {
     risks.push(
       "has no-appendfsync-on-rewrite yes, so a power cut during a snapshot or a rewrite may lose events. Set it to no",
