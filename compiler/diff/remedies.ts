@@ -52,9 +52,10 @@ export function newVersion(old: unknown, pointer: string, definitions: Definitio
   const earlier = [...earlierOf(old, definitions), withSchema(old, ["handler", "geo"], definitions)];
   return {
     text:
-      `Make the new schema version ${earlier.length + 1}, and keep the old one in "earlier". With its own "handler", as here, ` +
-      "stored events replay as before, so both handlers must mean the same by each field of the state, and no earlier " +
-      'version can be written. Put an "upcast" in its place to give old events the new meaning, and to let old writers go on.',
+      `Make the new schema version ${earlier.length + 1}, and keep the old one in "earlier". There are two ways. ` +
+      'Keep the old "handler", as shown here: stored events replay as before, but old apps can no longer write this event, ' +
+      "and both handlers must use each field of the state in the same way. " +
+      'Or replace that "handler" with an "upcast", which converts old data for the new handler: old apps can then keep writing.',
     pointer,
     members: { earlier },
   };
