@@ -13,8 +13,8 @@ export async function interleave(contenders, rounds) {
   return results;
 }
 
-/** The median of the rounds' ratios. */
-export const ratio = (tops, bottoms) => median(tops.map((top, round) => top / bottoms[round]));
+/** The quotient of the two medians, which are the figures that stand beside it in a report. */
+export const ratio = (tops, bottoms) => median(tops) / median(bottoms);
 
 export async function milliseconds(run) {
   const started = performance.now();
