@@ -198,6 +198,13 @@ export function timeOfId(id: string): number {
   return ms;
 }
 
+/** Reads `<id> <hash> <body>`, the form in which a database hands an event over most cheaply. */
+export function parseEvent(text: string): StoredEvent {
+  const afterId = text.indexOf(" ");
+  const afterHash = text.indexOf(" ", afterId + 1);
+  return { id: text.slice(0, afterId), hash: text.slice(afterId + 1, afterHash), body: text.slice(afterHash + 1) };
+}
+
 export function splitId(id: string): [ms: number, sequence: number] {
   return [timeOfId(id), Number(id.slice(id.indexOf("-") + 1))];
 }

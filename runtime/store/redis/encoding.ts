@@ -1,5 +1,5 @@
 /** Commits and heads, as the scripts take and give them. */
-import { EMPTY_HEAD, type Head, type StoredEvent, splitStream } from "../store.js";
+import { EMPTY_HEAD, type Head, splitStream } from "../store.js";
 import { FORKS, newForkTag } from "../timeline.js";
 import type { SpaceKeys } from "./keys.js";
 import type { StagedCommit } from "./staging.js";
@@ -10,27 +10,6 @@ export function decodeHead(text: string | null | undefined): Head {
   if (!text) return EMPTY_HEAD;
   const [length, id = "", hash = ""] = text.split(" ");
   return { length: Number(length), id, hash };
-}
-
-const SPACE = 0x20;
-
-/** Reads what the script `readStream` answers. */
-export function decodeEvents(bytes: Buffer): StoredEvent[] {
-  const events: StoredEvent[] = [];
-  let at = 0;
-  function upTo(end: number): string {
-    const text = bytes.toString("utf8", at, end);
-    at = end + 1;
-    return text;
-  }
-  const word = (): string => upTo(bytes.indexOf(SPACE, at));
-  while (at < bytes.length) {
-    const id = word();
-    const hash = word();
-    const size = Number(word());
-    events.push({ id, hash, body: upTo(at + size) });
-  }
-  return events;
 }
 
 export interface EncodedGroup {

@@ -13,24 +13,21 @@ export type Script = <Result>(
   args: readonly (string | number)[],
 ) => Promise<Result>;
 
-/** Whether the strings in a script's answer are decoded, or stay buffers. */
-type Answers = "text" | "bytes";
-
 /** `redis.call` flattens its arguments, which for the hundreds of a group costs more than sending them. */
-function call(redis: Redis, name: string, args: readonly (string | number)[], answers: Answers): unknown {
-  const command = new Command(name, [], answers === "text" ? { replyEncoding: "utf8" } : {});
+function call(redis: Redis, name: string, args: readonly (string | number)[]): unknown {
+  const command = new Command(name, [], { replyEncoding: "utf8" });
   command.args = args.map(String);
   return redis.sendCommand(command);
 }
 
-export function script(source: string, answers: Answers = "text"): Script {
+export function script(source: string): Script {
   const sha = hash("sha1", source, "hex");
   return async <Result>(redis: Redis, keys: readonly string[], args: readonly (string | number)[]) => {
     try {
-      return (await call(redis, "evalsha", [sha, keys.length, ...keys, ...args], answers)) as Result;
+      return (await call(redis, "evalsha", [sha, keys.length, ...keys, ...args])) as Result;
     } catch (error) {
       if (!isReply(error) || !error.message.startsWith("NOSCRIPT")) throw error;
-      return (await call(redis, "eval", [source, keys.length, ...keys, ...args], answers)) as Result;
+      return (await call(redis, "eval", [source, keys.length, ...keys, ...args])) as Result;
     }
   };
 }
@@ -43,31 +40,25 @@ local function position_of(feed)
 end`;
 
 /**
- * Answers with one string, since the client is slow to read many: each event's id, hash, size in bytes and body, with
- * spaces between them. It reads a few events at a time, since any of them may be large.
+ * Answers with each event as one text, as `parseEvent` reads it, since the client is slow to decode many short ones. It
+ * reads a few at a time, since any of them may be large.
  */
-export const readStream: Script = script(
-  `#!lua flags=no-writes
+export const readStream: Script = script(`#!lua flags=no-writes
 local from, left = ARGV[1], tonumber(ARGV[2])
-local parts, count, size = {}, 0, 0
-local function answer(more)
-  return { more, table.concat(parts, " ") }
-end
+local answer, count, size = {}, 0, 0
 while left > 0 do
   local entries = redis.call("XRANGE", KEYS[1], from, "+", "COUNT", math.min(left, 32))
   if #entries == 0 then break end
   for i = 1, #entries do
-    local id, fields = entries[i][1], entries[i][2]
-    parts[count + 1], parts[count + 2], parts[count + 3], parts[count + 4] = id, fields[2], #fields[4], fields[4]
-    count, size = count + 4, size + #fields[4]
-    if size >= ${MAX_PAGE_BYTES} then return answer(1) end
+    local fields = entries[i][2]
+    count, size = count + 1, size + #fields[4]
+    answer[count] = entries[i][1] .. " " .. fields[2] .. " " .. fields[4]
+    if size >= ${MAX_PAGE_BYTES} then return { 1, answer } end
   end
-  from, left = "(" .. parts[count - 3], left - #entries
+  from, left = "(" .. entries[#entries][1], left - #entries
 end
-return answer(left == 0 and 1 or 0)
-`,
-  "bytes",
-);
+return { left == 0 and 1 or 0, answer }
+`);
 
 export const EVENT_GONE = "the feed points at an event that is gone";
 

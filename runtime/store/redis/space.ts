@@ -4,8 +4,9 @@ import type { GroupCommit } from "../group-commit.js";
 import { sizeOfCommit } from "../group-commit.js";
 import { eventGone } from "../records.js";
 import type { Commit, KeyRange, Page, Space } from "../store.js";
+import { parseEvent } from "../store.js";
 import { cutter } from "./cut.js";
-import { decodeEvents, decodeHead } from "./encoding.js";
+import { decodeHead } from "./encoding.js";
 import type { SpaceKeys } from "./keys.js";
 import type { Link } from "./link.js";
 import { EVENT_GONE, readFeed, readPosition, readRecords, readStream } from "./scripts.js";
@@ -60,10 +61,8 @@ export function createSpace({ name, keys, link, commits, watch, waitsForReplicas
     watch,
 
     async read(stream, from, limit) {
-      const [more, bytes] = await query((redis) =>
-        readStream<[number, Buffer]>(redis, [keys.stream(stream)], [from, limit]),
-      );
-      return { items: decodeEvents(bytes), more: more === 1 };
+      const [more, events] = await query((redis) => readStream<RawPage>(redis, [keys.stream(stream)], [from, limit]));
+      return { items: events.map(parseEvent), more: more === 1 };
     },
 
     async feed(after, limit) {

@@ -7,6 +7,7 @@ import {
   type KeyRange,
   MAX_PAGE_BYTES,
   type Page,
+  parseEvent,
   type RecordRange,
   type StoredEvent,
   type StoredRecord,
@@ -42,12 +43,6 @@ function pageOf<Row, Item extends StoredEvent>(
 
 /** Handing a row to JavaScript costs more than finding it, and least when it is one text. */
 const EVENT = "ms || '-' || seq || ' ' || hash || ' ' || body";
-
-function eventOf(row: string): StoredEvent {
-  const afterId = row.indexOf(" ");
-  const afterHash = row.indexOf(" ", afterId + 1);
-  return { id: row.slice(0, afterId), hash: row.slice(afterId + 1, afterHash), body: row.slice(afterHash + 1) };
-}
 
 export interface Reader {
   head(space: string, stream: string): Head;
@@ -99,7 +94,7 @@ export function createReader(database: Database, events = "events"): Reader {
   return {
     head: (space, stream) => head.get(space, ...splitStream(stream)) ?? EMPTY_HEAD,
     read: (space, stream, from, limit) =>
-      pageOf(read.iterate(space, ...splitStream(stream), ...splitId(from), limit), limit, eventOf),
+      pageOf(read.iterate(space, ...splitStream(stream), ...splitId(from), limit), limit, parseEvent),
     list: (space, type, range) => list.all(space, type, ...bounds(range)),
     feed: (space, after, limit) => pageOf(feed.iterate(space, after, limit), limit, (row) => row),
     position: (space) => position.get(space) ?? 0,
