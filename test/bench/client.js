@@ -19,6 +19,12 @@ export function clientOf(compiled, server, credentials) {
 export const releasedClientOf = (server) =>
   connect(gunzipSync(readFileSync(new URL("../formats/client-1/shop-client.js.gz", import.meta.url))), server);
 
+/**
+ * A client that shares requests calls `fetch` only a few hundred times a second. So the JIT takes several rounds to reach
+ * that code, and until then the rate is still climbing.
+ */
+export const CLIENT_WARM_UPS = 6;
+
 /** Each caller waits for its answer, and then calls again. Gives the same figures as `load`. */
 export async function callers(count, call) {
   const latencies = [];

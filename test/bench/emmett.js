@@ -7,7 +7,7 @@ import { createRequire } from "node:module";
 import { join } from "node:path";
 import { fileURLToPath } from "node:url";
 import { createPostgres } from "../harness/postgres-server.js";
-import { callers, clientOf, clientWrites } from "./client.js";
+import { CLIENT_WARM_UPS, callers, clientOf, clientWrites } from "./client.js";
 import { evolveByHand } from "./hand-written.js";
 import { ratesOf, seedOrders } from "./http.js";
 import { figure, interleave, median, milliseconds, ratio, report } from "./measure.js";
@@ -55,6 +55,7 @@ export async function besideEmmett(name, shop, server, store, targets = { writes
       ours: () => clientWrites(client, ids, 64),
     },
     7,
+    CLIENT_WARM_UPS,
   );
   const ours = ratesOf(writes.ours);
   const theirs = ratesOf(writes.theirs);

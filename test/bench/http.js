@@ -1,5 +1,5 @@
 import { randomUUID } from "node:crypto";
-import { clientOf, clientWrites, releasedClientOf } from "./client.js";
+import { CLIENT_WARM_UPS, clientOf, clientWrites, releasedClientOf } from "./client.js";
 import { httpRequest, load } from "./load.js";
 import { figure, interleave, median, ratio, report } from "./measure.js";
 import { KEY, startBare, startJ17 } from "./processes.js";
@@ -69,6 +69,7 @@ export async function besideBareHono(store, shop, server, targets) {
     ["reads", targets.reads, ...sameToBoth(ids.map((id) => httpRequest(`/order/${id}`, KEY)))],
     [`events in batches of ${BATCH.length}`, 7, () => load(server.port, batches), bareWrites, BATCH.length],
   ];
+  await interleave({ client: () => clientWrites(client, ids, 64), bareWrites }, 0, CLIENT_WARM_UPS);
   const only = new RegExp(process.env.J17_BENCH_ROWS ?? "");
   for (const [what, ...row] of rows)
     if (only.test(what)) await reportBesideBare(`${store}: ${what} ÷ bare Hono`, ...row);

@@ -1,12 +1,12 @@
 export const median = (values) => values.toSorted((a, b) => a - b)[values.length >> 1];
 
 /** Runs each contender in turn, several times over, so that a slow spell of the machine hits them alike. */
-export async function interleave(contenders, rounds) {
+export async function interleave(contenders, rounds, warmUps = 1) {
   const results = Object.fromEntries(Object.keys(contenders).map((name) => [name, []]));
-  for (let round = -1; round < rounds; round++) {
+  for (let round = -warmUps; round < rounds; round++) {
     for (const [name, run] of Object.entries(contenders)) {
       const result = await run();
-      // The first round only warms up.
+      // The rounds before the first only warm up.
       if (round >= 0) results[name].push(result);
     }
   }

@@ -69,7 +69,8 @@ class Shared<Data> {
     const setStale = (isStale: boolean): void => {
       stale = isStale;
       const { value } = this;
-      if (!value.loading && !value.error && value.stale !== stale) publish({ ...value, stale });
+      if (!value.loading && !value.error && value.stale !== stale)
+        publish({ data: value.data, error: undefined, loading: false, stale });
     };
     return {
       signal,
