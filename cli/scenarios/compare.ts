@@ -12,6 +12,9 @@ import { expectedValue } from "./values.js";
 /** An expectation that failed. */
 export type Finding = readonly [span: Span, headline: string, details?: readonly string[]];
 
+export const differing = (span: Span, headline: string, lines: readonly string[]): Finding | undefined =>
+  lines.length > 0 ? [span, headline, lines] : undefined;
+
 /** Set by the server's clock, so compared only where a scenario names them. */
 const TIMESTAMPS = ["created_at", "updated_at"];
 

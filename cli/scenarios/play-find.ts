@@ -2,7 +2,7 @@
 import { J17Error } from "../../compiler/entries/client.js";
 import type { Node } from "../../compiler/entries/documents.js";
 import type { Api } from "./api.js";
-import { compareRefusal, compareValues, type Finding, fieldsNamedIn } from "./compare.js";
+import { compareRefusal, compareValues, differing, type Finding, fieldsNamedIn } from "./compare.js";
 import type { FreshIds } from "./ids.js";
 import type { Find, Refusal } from "./scenario.js";
 import { expectedValue, sentValue } from "./values.js";
@@ -30,14 +30,13 @@ export async function playFind(
     if (!wanted) return undefined;
     const actual = actualOf(wanted);
     const lines = compareValues(expectedValue(wanted, actual, ids), actual, name);
-    return lines.length > 0 ? [{ ...wanted.span, length: 1 }, `${title} gives something else`, lines] : undefined;
+    return differing({ ...wanted.span, length: 1 }, `${title} gives something else`, lines);
   }
 
   const page = await api.query<Page>(path, { ...selection, order, limit });
   if (refusal) {
     if (!(page instanceof J17Error)) return [refusal.span, `${title} was answered, not refused with ${refusal.code}`];
-    const lines = compareRefusal(refusal, page, ids);
-    return lines.length > 0 ? [refusal.span, `${title} was refused for another reason`, lines] : undefined;
+    return differing(refusal.span, `${title} was refused for another reason`, compareRefusal(refusal, page, ids));
   }
   if (page instanceof J17Error) return refused(page);
   const finding =

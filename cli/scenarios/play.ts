@@ -1,12 +1,12 @@
 /** Plays one scenario against a server. */
 import { randomUUID } from "node:crypto";
 import { J17Error } from "../../compiler/entries/client.js";
-import type { Node, Span } from "../../compiler/entries/documents.js";
+import type { Node } from "../../compiler/entries/documents.js";
 import { SourceText } from "../../compiler/entries/documents.js";
 import { indented, printable } from "../terminal.js";
 import { type Access, Api } from "./api.js";
 import type { Backstage } from "./backstage.js";
-import { compareDeliveries, compareEvents, compareRefusal, compareState, type Finding } from "./compare.js";
+import { compareDeliveries, compareEvents, compareRefusal, compareState, differing, type Finding } from "./compare.js";
 import { FreshIds } from "./ids.js";
 import { playFind } from "./play-find.js";
 import type { Refusal, Scenario, ScenarioFile, Step, Write } from "./scenario.js";
@@ -20,9 +20,6 @@ export interface Mismatch {
   /** The scenario is not at fault: it writes an internal event, on a server where it has only a key. */
   readonly needsAdmin: boolean;
 }
-
-const differing = (span: Span, headline: string, lines: readonly string[]): Finding | undefined =>
-  lines.length > 0 ? [span, headline, lines] : undefined;
 
 export const describeMismatch = (
   { path }: ScenarioFile,

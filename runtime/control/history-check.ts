@@ -1,5 +1,7 @@
 /** Replays an environment's history under a new spec, while writes go on: does it fit, and which states change? */
+
 import { LRUCache } from "lru-cache";
+import { allEnded } from "../base/all-ended.js";
 import { ApiError } from "../base/errors.js";
 import type { ChangedStates } from "../contract/deploy-report.js";
 import type { CompiledAggregate } from "../contract/module.js";
@@ -7,7 +9,7 @@ import { feedPages, idPages } from "../store/records.js";
 import { splitStream } from "../store/store.js";
 import type { DeployCheck } from "./review/deploy-check.js";
 import { counted } from "./review/obstacles.js";
-import { allEnded, sideBySide } from "./review/side-by-side.js";
+import { sideBySide } from "./review/side-by-side.js";
 import { StateChanges } from "./review/state-changes.js";
 import { TrialReplay } from "./review/trial-replay.js";
 import type { UniqueIndexes } from "./unique-indexes.js";

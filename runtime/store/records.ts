@@ -16,11 +16,12 @@ export async function* recordPages(
   space: Space,
   collection: string,
   prefix = "",
+  pageSize = PAGE_SIZE,
 ): AsyncGenerator<StoredRecord[], void> {
   for (let range = withPrefix(prefix); ; await setImmediate()) {
-    const page = await space.records(collection, { ...range, limit: PAGE_SIZE });
+    const page = await space.records(collection, { ...range, limit: pageSize });
     if (page.length > 0) yield page;
-    if (page.length < PAGE_SIZE) return;
+    if (page.length < pageSize) return;
     range = { ...range, after: page.at(-1)?.key };
   }
 }

@@ -1,6 +1,5 @@
 /** How a feature tells a deploy of work that it has yet to do, and of the events which that work needs. */
-import { setImmediate } from "node:timers/promises";
-import { withPrefix } from "../../store/records.js";
+import { recordPages } from "../../store/records.js";
 import type { Space } from "../../store/store.js";
 import type { Usage } from "./event-fit.js";
 
@@ -30,10 +29,6 @@ export async function* indexedItems(
   prefix: string,
   usagesOf: (id: string) => Promise<readonly Usage[]>,
 ): AsyncGenerator<PendingItem[], void> {
-  for (let range = withPrefix(`${prefix}/`); ; await setImmediate()) {
-    const page = await space.records(index, { ...range, limit: PAGE_SIZE });
+  for await (const page of recordPages(space, index, `${prefix}/`, PAGE_SIZE))
     yield page.map(({ key, value: id }) => ({ id, revision: key, usages: () => usagesOf(id) }));
-    if (page.length < PAGE_SIZE) return;
-    range = { ...range, after: page.at(-1)?.key };
-  }
 }

@@ -1,4 +1,5 @@
 import { setImmediate } from "node:timers/promises";
+import { allEnded } from "../../base/all-ended.js";
 import { isSliceOver } from "../../base/time-slice.js";
 
 /** Enough to hide the round trips to a store. Each task may hold a page of events, so this also bounds the memory. */
@@ -19,9 +20,4 @@ export async function sideBySide<Item>(items: Iterable<Item>, task: (item: Item)
     }
   }
   await allEnded(Array.from({ length: WIDTH }, work));
-}
-
-/** Like `Promise.all`, but it waits for all of them before it throws. */
-export async function allEnded(tasks: readonly Promise<unknown>[]): Promise<void> {
-  for (const result of await Promise.allSettled(tasks)) if (result.status === "rejected") throw result.reason;
 }

@@ -2,7 +2,9 @@
  * Copies the erasure ledger next to the backups, so that it survives the loss of the store. There is one file for each
  * tombstone, named after its content. No file is ever replaced, so no node or new server can shorten the ledger.
  */
+
 import { setTimeout } from "node:timers/promises";
+import { allEnded } from "../../base/all-ended.js";
 import { ApiError, messageOf, quote } from "../../base/errors.js";
 import { type Erasure, ledgerOf, parseErasure } from "../../control/erasure/ledger.js";
 import type { EnvironmentHooks } from "../../control/registry.js";
@@ -51,10 +53,7 @@ export function ledgerCopyHooks(services: Services): EnvironmentHooks {
       try {
         const { folder, bucket } = await destinationsOf(services, site, signal);
         const destinations = [...((await folder.has()) ? [folder] : []), ...(bucket ? [bucket] : [])];
-        for (const result of await Promise.allSettled(
-          destinations.map((destination) => copyLedger(system, site, destination)),
-        ))
-          if (result.status === "rejected") throw result.reason;
+        await allEnded(destinations.map((destination) => copyLedger(system, site, destination)));
         return;
       } catch (error) {
         if (signal.aborted) return;

@@ -15,9 +15,8 @@ import { RateLimiter } from "../../http/rate-limit.js";
 import { type ResponseHeaders, reply, replyInChunks } from "../../http/reply.js";
 import type { Services } from "../../http/services.js";
 import { csvOf } from "./csv.js";
-import { projectionOf } from "./listing.js";
 import { cachedRow, currentRow, freshRow, type RowReader, rowFor } from "./read-row.js";
-import { FOLLOWER, projectionsOf } from "./records.js";
+import { FOLLOWER, projectionOf, projectionsOf } from "./records.js";
 import { ReplicaPool } from "./sql/pool.js";
 import { readQuery } from "./sql/request.js";
 

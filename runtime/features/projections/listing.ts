@@ -1,16 +1,8 @@
 /** A projection's rows, as its queries read them. */
-import { ApiError, quote } from "../../base/errors.js";
-import type { CompiledModule, CompiledProjection } from "../../contract/module.js";
 import type { Environment } from "../../engine/environment.js";
 import type { Item, Listing } from "../../engine/indexes/listing.js";
 import { hasBacklogFor } from "./backlog.js";
-import { FOLLOWER, JOURNAL, keyOf, loadRow, projectionsOf, queriesOfProjection } from "./records.js";
-
-export function projectionOf(module: CompiledModule, name: string): CompiledProjection {
-  const projection = projectionsOf(module).get(name);
-  if (!projection) throw new ApiError("not_found", `There is no projection ${quote(name)}`);
-  return projection;
-}
+import { FOLLOWER, JOURNAL, keyOf, loadRow, projectionOf, queriesOfProjection } from "./records.js";
 
 export function listingOf(environment: Environment, name: string): Listing {
   const { space, module } = environment;

@@ -1,4 +1,5 @@
 /** What projections store. The parts of a key are joined by tabs, which no name or id holds. */
+import { ApiError, quote } from "../../base/errors.js";
 import type { CompiledModule, CompiledProjection } from "../../contract/module.js";
 import type { Definitions } from "../../engine/feed/builds.js";
 import { type Queries, queriesOf } from "../../engine/indexes/query.js";
@@ -11,6 +12,12 @@ const NONE: ReadonlyMap<string, CompiledProjection> = new Map();
 
 export const projectionsOf = (module: CompiledModule): ReadonlyMap<string, CompiledProjection> =>
   module.projections ?? NONE;
+
+export function projectionOf(module: CompiledModule, name: string): CompiledProjection {
+  const projection = projectionsOf(module).get(name);
+  if (!projection) throw new ApiError("not_found", `There is no projection ${quote(name)}`);
+  return projection;
+}
 
 export const queriesOfProjection = (module: CompiledModule, name: string): Queries =>
   queriesOf(FOLLOWER, name, projectionsOf(module).get(name));

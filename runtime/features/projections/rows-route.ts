@@ -1,8 +1,7 @@
-import { ApiError, quote } from "../../base/errors.js";
 import type { State } from "../../contract/module.js";
 import { pageSize, text } from "../../http/admin/fields.js";
 import { operation } from "../../http/admin/routes.js";
-import { decodeRow, pageUnder, projectionsOf, ROWS } from "./records.js";
+import { decodeRow, pageUnder, projectionOf, ROWS } from "./records.js";
 
 export interface StoredRows {
   readonly items: readonly { readonly id: string; readonly data: State; readonly cached_at: number }[];
@@ -17,8 +16,7 @@ export const rowsRoute = operation({
   async handle({ environment, param, input: { cursor, limit } }): Promise<StoredRows> {
     const name = param("name");
     await environment.syncSpec();
-    const projection = projectionsOf(environment.module).get(name);
-    if (!projection) throw new ApiError("not_found", `There is no projection ${quote(name)}`);
+    const projection = projectionOf(environment.module, name);
     const found = await pageUnder(environment.space, ROWS, [name], cursor, limit + 1);
     const page = found.slice(0, limit);
     const items = page.flatMap(({ key, value }) => {

@@ -1,5 +1,6 @@
 /** Starts sagas and takes their answers as the feed goes by, and moves on those that can go on. */
 
+import { allEnded } from "../../base/all-ended.js";
 import type { CompiledSaga } from "../../contract/module.js";
 import { type Environment, nowIn } from "../../engine/environment.js";
 import type { FollowerDefinition } from "../../engine/feed/definition.js";
@@ -93,10 +94,7 @@ function createRunner(environment: Environment): Follower {
       const due = [...batch, ...queued].filter(
         ({ status, time }) => status === "queued" || (status === "running" && time <= horizon),
       );
-      const results = await Promise.allSettled(
-        due.map(async (saga) => advance(environment, saga, (await definitionOf(saga)).definition)),
-      );
-      for (const result of results) if (result.status === "rejected") throw result.reason;
+      await allEnded(due.map(async (saga) => advance(environment, saga, (await definitionOf(saga)).definition)));
       return due.length > 0 ? 0 : CATCH_UP_MS;
     },
   };
