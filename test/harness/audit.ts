@@ -1,5 +1,5 @@
 import { createHash, randomUUID } from "node:crypto";
-import { expect } from "vitest";
+import { expect, vi } from "vitest";
 import { openStore as openChosenStore } from "../../runtime/open-store.js";
 
 const quiet = { info() {}, warn() {}, error() {} };
@@ -68,7 +68,11 @@ export function startLoad(serverOf, { loops = 12, aggregates = 6, most = 3000 } 
     done,
     async progress(count) {
       const wanted = acknowledged.size + count;
-      await expect.poll(() => acknowledged.size, { timeout: 40_000, interval: 5 }).toBeGreaterThanOrEqual(wanted);
+      // `expect.poll` needs the current test, which Vitest can lose while tests run concurrently.
+      await vi.waitFor(() => expect(acknowledged.size).toBeGreaterThanOrEqual(wanted), {
+        timeout: 40_000,
+        interval: 5,
+      });
     },
     stop() {
       isStopped = true;
