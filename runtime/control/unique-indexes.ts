@@ -142,7 +142,8 @@ export class UniqueIndexes {
         if (!isIntact) throw new ApiError("conflict", "An erasure came in between. Try again.");
         holder = stored ?? null;
         if (holder === null || holder === stream || !(await this.#storedClaims(holder)).has(key)) continue;
-        duplicate = { constraint, keys: [holder, stream] };
+        // Streams are checked side by side, so it is chance which of the two holds the claim.
+        duplicate = { constraint, keys: holder < stream ? [holder, stream] : [stream, holder] };
         break;
       }
     }

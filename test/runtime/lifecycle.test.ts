@@ -239,6 +239,29 @@ describe.each(stores)("on $name", ({ fresh }) => {
     expect(await server.environment().space.records("unique_claims", { limit: 9 })).toHaveLength(3);
   });
 
+  test.each(["m1", "m2"])("a duplicate is reported in the same way when %s is replayed last", async (late) => {
+    const server = await startWithBackups(await fresh(), specWith({ creates: false, unique: false }));
+    await join(server, "m1", "a");
+    await join(server, "m2", "a");
+    const { space } = server.environment();
+    const { read, commit } = space;
+    let onClaim;
+    const claimed = new Promise((resolve) => {
+      onClaim = resolve;
+    });
+    space.read = async (stream, ...rest) => {
+      if (stream === `member:${late}`) await claimed;
+      return read.call(space, stream, ...rest);
+    };
+    space.commit = async (change) => {
+      const isCommitted = await commit.call(space, change);
+      if (change.records.some(({ collection }) => collection === "unique_claims")) onClaim();
+      return isCommitted;
+    };
+    const refused = await deploy(server, specWith({ creates: false }));
+    expect(refused.body.details.examples).toEqual([{ constraint: "email", keys: ["member:m1", "member:m2"] }]);
+  });
+
   test("no write escapes the check of a deploy", async () => {
     const store = await fresh();
     const server = await startWithBackups(store, specWith({ creates: false, unique: false }));
