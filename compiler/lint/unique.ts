@@ -1,7 +1,7 @@
 /** A missing field claims nothing, so a constraint on a misspelt field would never refuse a write. */
 import type { Reporter } from "../diagnostics/reporter.js";
 import { nearest, quote } from "../diagnostics/wording.js";
-import { stepInto } from "../infer/resolve.js";
+import { nameOf, shapeAt, stepsOf } from "../infer/field.js";
 import { existing, hasValues, isOpaque, may, ofObject, type Shape } from "../infer/shape.js";
 import type { Inference } from "../infer/state.js";
 import type { Aggregate } from "../ir.js";
@@ -13,12 +13,11 @@ export function lintUnique(
   reporter: Reporter,
 ): void {
   for (const { name, fields } of unique) {
-    for (const { keys, span } of fields) {
-      const steps = keys.map((key) => ({ kind: "field", name: key }) as const);
-      const shapeIn = ({ state }: Inference): Shape =>
-        existing(steps.reduce((shape, step) => stepInto(shape, step, false), ofObject(state)));
-      const field = quote(keys.join("."));
-      const end = findDeadEnd(ofObject(declared.state), steps);
+    for (const target of fields) {
+      const { keys, span } = target;
+      const shapeIn = ({ state }: Inference): Shape => existing(shapeAt(ofObject(state), target));
+      const field = quote(nameOf(target));
+      const end = findDeadEnd(ofObject(declared.state), stepsOf(target));
       const isNeverSet = !hasValues(shapeIn(valid));
       if (end || isNeverSet) {
         const meant = end && nearest(keys[end.index] ?? "", fieldNames(end.parent));

@@ -1,16 +1,10 @@
 /** What a query's fields can hold, by the inferred type of the state or the row. */
+
+import { nameOf, shapeAt } from "../infer/field.js";
 import { elementOf, join } from "../infer/lattice.js";
-import { stepInto } from "../infer/resolve.js";
 import { existing, hasValues, isOpaque, may, never, type Shape } from "../infer/shape.js";
 import type { Query } from "../ir/queries.js";
-import type { Spec, Step, Target } from "../ir.js";
-
-export const nameOf = ({ keys }: Target): string => keys.join(".");
-
-export const stepsOf = ({ keys }: Target): Step[] => keys.map((name) => ({ kind: "field", name }));
-
-export const shapeAt = (item: Shape, field: Target): Shape =>
-  stepsOf(field).reduce((shape, step) => stepInto(shape, step, false), item);
+import type { Spec, Target } from "../ir.js";
 
 export const hasQueries = ({ aggregates, projections }: Spec): boolean =>
   [...aggregates, ...projections].some(({ queries }) => queries.length > 0);

@@ -1,11 +1,12 @@
 /** A missing field is indexed as null, so a query on a misspelt field would find nothing, or sort by id, in silence. */
 import type { Reporter } from "../diagnostics/reporter.js";
 import { nearest, quote } from "../diagnostics/wording.js";
+import { nameOf, shapeAt, stepsOf } from "../infer/field.js";
 import { existing, hasValues, isOpaque, may, type Shape } from "../infer/shape.js";
 import type { Query } from "../ir/queries.js";
 import type { Target } from "../ir.js";
 import { fieldNames, findDeadEnd } from "../lint/path.js";
-import { matchableOf, nameOf, scalarsOf, shapeAt, stepsOf } from "./fields.js";
+import { matchableOf, scalarsOf } from "./fields.js";
 
 /** The shape of what is listed: from declared fields only, and from whatever the schemas accept. */
 export interface ItemShapes {

@@ -7,18 +7,17 @@ import type { Progress } from "../contract/heartbeat.js";
 import type { CompiledModule } from "../contract/module.js";
 import { sha256 } from "../engine/chain.js";
 import type { EnvironmentName } from "../engine/environment.js";
-import { behindFence } from "../engine/fence.js";
-import type { Store } from "../store/store.js";
-import { Timeline } from "../store/timeline.js";
+import type { RecordChange, Store } from "../store/store.js";
 import type { ContainerEngine } from "./containers/engine.js";
 import type { Linked } from "./custom/link.js";
-import { type Deployment, spaceName } from "./deployments.js";
+import type { Deployment } from "./deployments.js";
 import type { Instance } from "./instances.js";
 import { evaluateModule, loadModule } from "./module-loader.js";
 import { carryOver } from "./projection-definitions.js";
 import type { Registry } from "./registry.js";
 import type { DeployChecker } from "./review/deploy-check.js";
 import { pendingWorkOf, Review } from "./review/review.js";
+import { failAfterStoring, Switchover } from "./switchover.js";
 import { UniqueIndexes } from "./unique-indexes.js";
 
 export interface DeployParts {
@@ -55,15 +54,8 @@ export interface Deployed extends DeployReport {
   readonly version: number;
 }
 
-/** The store's own error says that nothing was written, which is no longer true of the deploy. */
-function failAfterStoring(error: unknown): never {
-  if (!(error instanceof ApiError) || error.code !== "unavailable") throw error;
-  const message = "The spec was stored, but the store failed before the deploy was complete. Deploy it again.";
-  throw new ApiError("outcome_unknown", message);
-}
-
 export async function deploy(parts: DeployParts, request: DeployRequest): Promise<Deployed> {
-  const { store, registry, compiler, containers } = parts;
+  const { registry, compiler, containers } = parts;
   const { instance, environment, by, force, basedOn } = request;
   const site = { instance_id: instance.id, environment };
   const folderHash = by === undefined ? sha256(request.module) : undefined;
@@ -88,9 +80,8 @@ export async function deploy(parts: DeployParts, request: DeployRequest): Promis
     const previousSource = previous && (await registry.deployments.source(site, previous.version));
     const changes = (previousSource && compiler?.diff(JSON.parse(previousSource), JSON.parse(module.spec))) || [];
     const forced = force && environment !== "prod";
-    const space = store.space(spaceName(next));
-    // A failover may lose events that this deploy has read, a part of what it builds, or its fence. It then starts again.
-    const [timeline, systemTimeline] = await Promise.all([Timeline.of(space), Timeline.of(store.space("system"))]);
+    const switchover = await Switchover.begin(parts, previous, next);
+    const { space, timeline } = switchover;
     let linked: Linked = { text: carried?.module ?? request.module, blobChanges: [] };
     if (module.custom) {
       const { link } = await import("./custom/link.js");
@@ -123,17 +114,9 @@ export async function deploy(parts: DeployParts, request: DeployRequest): Promis
       states: request.keepStates ? "keep" : reportsStates ? "report" : "ignore",
       onProgress: request.onProgress,
     });
-    // If the store did not say whether it saved the deployment, the new indexes may be in use and must be kept.
-    let isInUse = false;
-    async function switchOver(fence: string | undefined): Promise<boolean> {
+    async function lastCheck(): Promise<RecordChange[]> {
       await review.finish();
-      const records = [...linked.blobChanges, timeline.unchanged, ...indexes.intact];
-      if (!(await space.commit({ appends: [], records }))) return false;
-      const deployment = { ...next, unique_indexes: indexes.names, fence };
-      isInUse = true;
-      isInUse = await registry.deployments.replace(previous, deployment, spec, [systemTimeline.unchanged]);
-      if (isInUse) await registry.sync().catch(failAfterStoring);
-      return isInUse;
+      return [...linked.blobChanges, ...indexes.intact];
     }
     const mustStartAgain = async (): Promise<boolean> =>
       (await timeline.hasForked(space)) || !(await indexes.isIntact());
@@ -144,21 +127,17 @@ export async function deploy(parts: DeployParts, request: DeployRequest): Promis
         if (await mustStartAgain()) continue;
         return { version: next.version, ...review.report };
       }
-      const served = registry.environments.find((each) => each.space.name === space.name);
-      if (!(await behindFence(space, store.exclusive, served, switchOver, () => isInUse))) continue;
+      if (!(await switchover.storeBehindFence({ ...next, unique_indexes: indexes.names }, spec, lastCheck))) continue;
     } catch (error) {
       // The check may have tripped over events that were lost meanwhile, or refused the spec because of them.
-      if (!isInUse && (await mustStartAgain())) continue;
+      if (!switchover.mayBeStored && (await mustStartAgain())) continue;
       throw error;
     } finally {
-      if (!isInUse) await indexes.discard();
+      if (!switchover.mayBeStored) await indexes.discard();
     }
     // An admin's deploy waits until every node has it. A node that is starting has no caller to answer, so it need not
     // wait.
-    if (by !== undefined) await registry.spread().catch(failAfterStoring);
-    // A failover may have lost the deployment in the meantime.
-    const stored = await registry.deployments.get(site).catch(failAfterStoring);
-    if ((stored?.version ?? 0) < next.version) continue;
+    if (!(await switchover.confirm(next, by !== undefined))) continue;
     await indexes.deleteOthers(next.version, timeline).catch(failAfterStoring);
     return { version: next.version, ...review.report };
   }

@@ -247,7 +247,7 @@ export class Registry {
       adoptFence: (token) =>
         this.amend(environment, ({ generation }) => {
           if (generation === deployment.generation) return { fence: token ?? undefined };
-          throw new ApiError("unavailable", "The environment was reset or restored. Nothing was written.");
+          throw new ApiError("unavailable", "The environment was reset or restored.");
         }),
       clockOffsetMs: 0,
       count(name, amount) {

@@ -7,7 +7,7 @@ import { answering } from "./admin/answer.js";
 import { ADMIN_DATA_BASE, guardedByToken } from "./admin/data-access.js";
 import { withHeartbeat } from "./admin/heartbeat.js";
 import { createGuarded, type Guarded } from "./guarded.js";
-import { accessOf, fittedTo, headersFor, replyToError } from "./reply.js";
+import { headersFor, replyToError } from "./reply.js";
 import { FirstMatchRouter } from "./router.js";
 import type { Services } from "./services.js";
 
@@ -16,7 +16,7 @@ const isReserved = (segment = ""): boolean => segment === "api" || segment.start
 
 export function createApp(services: Services): Hono {
   const fail = (error: unknown, context: Context): Response =>
-    replyToError(fittedTo(accessOf(context), error), headersFor(context), () => services.errors.report(error, context));
+    replyToError(error, headersFor(context), () => services.errors.report(error, context));
   function notFound(context: Context): Response {
     const isForData = !isReserved(context.req.path.split("/")[1]);
     const hint = isForData ? " Write with POST /{type}/{id}/{event}, and read with GET /{type}/{id}." : "";

@@ -6,7 +6,7 @@ import { ApiError } from "../base/errors.js";
 import type { Environment } from "../engine/environment.js";
 import type { DataRoute } from "./data-route.js";
 import { admit } from "./gate.js";
-import { fittedTo, headersFor, replyToError, shownTo } from "./reply.js";
+import { headersFor, replyToError, shownTo } from "./reply.js";
 import type { Services } from "./services.js";
 
 /** Wraps a route's handler in authentication, rate limits and error handling. */
@@ -53,9 +53,7 @@ export function createGuarded(services: Services): Guarded {
     }
     function fail(error: unknown): Response {
       if (reached) traffic.noteFailure(access, reached, error);
-      return replyToError(fittedTo(carriesCalls ? "write" : access, shownTo(user, error)), headers, () =>
-        errors.report(error, context, reached),
-      );
+      return replyToError(shownTo(user, error), headers, () => errors.report(error, context, reached));
     }
     try {
       traffic.refuseIfOverloaded();

@@ -13,7 +13,7 @@ import type { Message, Source } from "../engine/feed/sources.js";
 import type { Subscription } from "../engine/feed/tail.js";
 import { bearerOf } from "./caller.js";
 import { headerOf } from "./incoming.js";
-import { errorAnswer, fittedTo, type ResponseHeaders, shownTo } from "./reply.js";
+import { errorAnswer, type ResponseHeaders, shownTo } from "./reply.js";
 
 const HEARTBEAT_MS = 10_000;
 const KEY_CHECK_MS = 500;
@@ -98,7 +98,7 @@ export class LiveStreams {
       try {
         await this.#pump(connection, await start(reader.environment, await open()), name);
       } catch (error) {
-        const { status, json } = errorAnswer(fittedTo("read", shownTo(reader.user, error)), {}, () => report(error));
+        const { status, json } = errorAnswer(shownTo(reader.user, error), {}, () => report(error));
         await connection.stream.write(`${name}status: ${status}\ndata: ${json}\n\n`);
       }
     };

@@ -42,20 +42,6 @@ export function shownTo(user: object | undefined, error: unknown): unknown {
   return ApiError.from({ code: error.code, message: FAILED, extras: {} });
 }
 
-const NOTHING_WRITTEN = " Nothing was written.";
-
-/** The store cannot tell whether it is read for a write, so its errors always say that nothing was written. */
-export function fittedTo(access: string, error: unknown): unknown {
-  if (access !== "read" || !(error instanceof ApiError) || !error.message.endsWith(NOTHING_WRITTEN)) return error;
-  return ApiError.from({
-    code: error.code,
-    message: error.message.slice(0, -NOTHING_WRITTEN.length),
-    extras: error.extras,
-  });
-}
-
-export const accessOf = ({ req }: Context): string => (req.method === "GET" ? "read" : "write");
-
 export function replyToError(error: unknown, headers: ResponseHeaders, report: () => string): Response {
   const { status, json } = errorAnswer(error, headers, report);
   return reply(json, headers, status);

@@ -31,8 +31,7 @@ export class Traffic {
   }
 
   refuseIfOverloaded(): void {
-    if (this.waiting >= MAX_WAITING)
-      throw new ApiError("unavailable", "The server is overloaded. Nothing was written.");
+    if (this.waiting >= MAX_WAITING) throw new ApiError("unavailable", "The server is overloaded.");
   }
 
   /** `startedAt` is from `performance.now`, and matters only for a write. */

@@ -43,9 +43,7 @@ export class GroupCommit<Item> {
 
   add(item: Item, size: number): Promise<boolean> {
     if (this.#size > MAX_QUEUE_SIZE) {
-      return Promise.reject(
-        new ApiError("unavailable", "The server has too many writes waiting. Nothing was written."),
-      );
+      return Promise.reject(new ApiError("unavailable", "The server has too many writes waiting."));
     }
     this.#size += size;
     this.#running ??= this.#run();

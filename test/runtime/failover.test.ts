@@ -406,7 +406,7 @@ describe.runIf(hasRedis)("a deploy that rebuilds a unique index", () => {
       const isStored = await proceed();
       registry.sync = async () => {
         setImmediate(() => delete registry.sync);
-        throw new ApiError("unavailable", "Redis is unavailable. Nothing was written.");
+        throw new ApiError("unavailable", "Redis is unavailable.");
       };
       return isStored;
     });

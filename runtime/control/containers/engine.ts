@@ -40,8 +40,7 @@ export interface ContainerEngine {
   close(): Promise<void>;
 }
 
-export const shuttingDown = (): ApiError =>
-  new ApiError("unavailable", "The server is shutting down. Nothing was written.");
+export const shuttingDown = (): ApiError => new ApiError("unavailable", "The server is shutting down.");
 
 /** A node that did not make the deploy gets its images in the background, so that no write has to start a build. */
 export function imageHooks(containers: ContainerEngine, log: Logger): EnvironmentHooks {

@@ -73,7 +73,7 @@ export class Runner implements ContainerEngine {
 
   #call(step: ContainerStep, image: string, input: string): Promise<Outcome> {
     if (this.#queue.pendingCount >= MAX_WAITING)
-      throw new ApiError("unavailable", "Too many calls of containers are waiting. Nothing was written.");
+      throw new ApiError("unavailable", "Too many calls of containers are waiting.");
     const command =
       "image" in step ? undefined : ([...RECIPES[step.runtime].command, `${APP}/${step.entrypoint}`] as const);
     return this.#queue(() => this.#confinement.run({ image, command, input: `${input}\n`, timeoutMs: step.timeoutMs }));

@@ -52,7 +52,7 @@ export class Sandbox {
 
   run(work: Work, stepAt: Pending["stepAt"]): Promise<Fold> {
     if (this.#pending.size >= MAX_WAITING)
-      return Promise.reject(new ApiError("unavailable", "Too many calls of WASM are waiting. Nothing was written."));
+      return Promise.reject(new ApiError("unavailable", "Too many calls of WASM are waiting."));
     this.#lastId = (this.#lastId + 1) | 0;
     const job = { ...work, id: this.#lastId, isTraced: this.trace !== undefined };
     return new Promise((resolve, reject) => {

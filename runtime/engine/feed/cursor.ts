@@ -73,3 +73,16 @@ export class Cursor {
     throw new Overtaken();
   }
 }
+
+/**
+ * Keeps what a follower has loaded for as long as its cursor lasts. There is a new cursor each time this node takes the
+ * lease or recovers from a failure, and `load` then runs again.
+ */
+export function perCursor<State>(load: (cursor: Cursor) => Promise<State>): (cursor: Cursor) => Promise<State> {
+  const states = new WeakMap<Cursor, State>();
+  return async (cursor) => {
+    const state = states.get(cursor) ?? (await load(cursor));
+    states.set(cursor, state);
+    return state;
+  };
+}

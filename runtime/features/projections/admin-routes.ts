@@ -1,8 +1,9 @@
 /** Deploying, listing and deleting projections. */
+
 import { ApiError, quote } from "../../base/errors.js";
 import { linksIn, withLinks } from "../../control/custom/links.js";
 import { type Deployed, storedModule } from "../../control/deploy.js";
-import { type Deployment, noSpec, spaceName } from "../../control/deployments.js";
+import { type Deployment, noSpec } from "../../control/deployments.js";
 import { evaluateModule } from "../../control/module-loader.js";
 import {
   type Combined,
@@ -13,14 +14,13 @@ import {
 } from "../../control/projection-definitions.js";
 import { Obstacles } from "../../control/review/obstacles.js";
 import { pendingWorkOf } from "../../control/review/review.js";
+import { Switchover } from "../../control/switchover.js";
 import { ENVIRONMENT_NAMES, type EnvironmentName, type Site } from "../../engine/environment.js";
-import { behindFence } from "../../engine/fence.js";
 import { environmentName, flag, jsonObject, text } from "../../http/admin/fields.js";
 import { parseInput } from "../../http/admin/input.js";
 import { instanceRoute } from "../../http/admin/routes.js";
 import { chosenEnvironment } from "../../http/admin/sites.js";
 import type { Services } from "../../http/services.js";
-import { Timeline } from "../../store/timeline.js";
 import type { Status } from "./status.js";
 
 const PATH = "/api/instances/:instance/projections";
@@ -54,7 +54,7 @@ async function deployed({ registry }: Services, site: Site): Promise<{ deploymen
 
 /** The environment gets a new version, with the same spec. */
 async function change(services: Services, site: Site, { name, definition, by, dryRun }: Change): Promise<Changed> {
-  const { store, registry, compiler, features, log } = services;
+  const { registry, compiler, features, log } = services;
   for (;;) {
     const { deployment, source } = await deployed(services, site);
     if (Object.hasOwn(definitionsIn(source), name))
@@ -69,41 +69,32 @@ async function change(services: Services, site: Site, { name, definition, by, dr
     const changes = compiler?.diff(specWith(before), specWith(projections)) ?? [];
     const version = deployment.version + 1;
     const spec = { source, module, deployed_at: new Date().toISOString(), deployed_by: by, forced: false };
-    const save = (fence = deployment.fence): Promise<boolean> =>
-      registry.deployments.replace(deployment, { ...deployment, version, projections, fence }, spec);
+    const next = { ...deployment, version, projections };
 
     // A literal id in a source counts as a singleton, so a projection can strand or split a stream.
-    const space = store.space(spaceName(deployment));
-    // A failover may lose the fence, or events that the check has read. The change then starts again.
-    const timeline = await Timeline.of(space);
+    const switchover = await Switchover.begin(services, deployment, next);
+    const { space, timeline } = switchover;
     const check = { space, current: await storedModule(registry, deployment), next: evaluateModule(module) };
     const obstacles = new Obstacles(check, {
       changes,
       work: await pendingWorkOf(features, check, false),
       advice: 'To keep an id that a projection no longer names, list it in the spec\'s "singletons" first.',
     });
-    // If the store did not say whether it saved the deployment, it may be in use, and the fence must stay.
-    let isSaved = false;
-    async function switchOver(fence: string | undefined): Promise<boolean> {
+    async function lastCheck(): Promise<[]> {
       await obstacles.finish();
-      if (!(await space.commit({ appends: [], records: [timeline.unchanged] }))) return false;
-      isSaved = true;
-      isSaved = await save(fence);
-      if (isSaved) await registry.sync();
-      return isSaved;
+      return [];
     }
-    const served = registry.environments.find((each) => each.space.name === space.name);
     const canBreak = changes.some(({ severity }) => severity === "breaking");
     try {
       await obstacles.run();
       if (dryRun) return { version, ...obstacles.report, diagnostics };
-      if (canBreak && !(await behindFence(space, store.exclusive, served, switchOver, () => isSaved))) continue;
+      const storing = canBreak ? switchover.storeBehindFence(next, spec, lastCheck) : switchover.store(next, spec);
+      if (!(await storing)) continue;
     } catch (error) {
-      if (!isSaved && (await timeline.hasForked(space))) continue;
+      if (!switchover.mayBeStored && (await timeline.hasForked(space))) continue;
       throw error;
     }
-    if (!canBreak && !(await save())) continue;
-    await registry.spread();
+    if (!(await switchover.confirm(next, true))) continue;
     log.info({ ...site, version, projection: name }, definition ? "Deployed a projection" : "Deleted a projection");
     return { version, ...obstacles.report, diagnostics };
   }

@@ -7,7 +7,7 @@
 import type { CompiledModule } from "../../contract/module.js";
 import type { Environment } from "../../engine/environment.js";
 import { Builds } from "../../engine/feed/builds.js";
-import type { Cursor } from "../../engine/feed/cursor.js";
+import { perCursor } from "../../engine/feed/cursor.js";
 import type { Follower } from "../../engine/feed/follower.js";
 import type { Journal } from "../../engine/feed/journal.js";
 import { rewrittenFor } from "../../engine/feed/rewritten.js";
@@ -22,19 +22,12 @@ import { RowWriter } from "./row-writer.js";
 
 export function projectionFollower(environment: Environment): Follower {
   const { space } = environment;
-  // Keyed by cursor: there is a new cursor each time this node takes the lease or recovers from a failure, and the
-  // state is then loaded again.
-  const refreshers = new WeakMap<Cursor, Refresher>();
-  async function refresherOf(cursor: Cursor): Promise<Refresher> {
-    let refresher = refreshers.get(cursor);
-    if (!refresher) {
-      const journal = await openJournal(environment, cursor);
-      refresher = new Refresher(environment, journal, await Builds.load(space, FOLLOWER));
-      await environment.syncSpec();
-      refreshers.set(cursor, refresher);
-    }
+  const refresherOf = perCursor(async (cursor) => {
+    const journal = await openJournal(environment, cursor);
+    const refresher = new Refresher(environment, journal, await Builds.load(space, FOLLOWER));
+    await environment.syncSpec();
     return refresher;
-  }
+  });
   return {
     name: FOLLOWER,
     isAwaited: true,

@@ -6,7 +6,7 @@ import { LRUCache } from "lru-cache";
 import type { CompiledModule } from "../../contract/module.js";
 import type { Environment } from "../../engine/environment.js";
 import { Builds } from "../../engine/feed/builds.js";
-import type { Cursor } from "../../engine/feed/cursor.js";
+import { perCursor } from "../../engine/feed/cursor.js";
 import type { Follower } from "../../engine/feed/follower.js";
 import { Journal } from "../../engine/feed/journal.js";
 import { rewrittenFor } from "../../engine/feed/rewritten.js";
@@ -30,19 +30,12 @@ const BATCHING = { events: 10_000, ms: 20, busyMs: 200 };
 
 export function queryFollower(environment: Environment): Follower {
   const { space } = environment;
-  // Keyed by cursor: there is a new cursor each time this node takes the lease or recovers from a failure, and the
-  // state is then loaded again.
-  const indexers = new WeakMap<Cursor, Indexer>();
-  async function indexerOf(cursor: Cursor): Promise<Indexer> {
-    let indexer = indexers.get(cursor);
-    if (!indexer) {
-      const journal = await Journal.open(space, JOURNAL, cursor);
-      indexer = new Indexer(environment, journal, await Builds.load(space, FOLLOWER));
-      await environment.syncSpec();
-      indexers.set(cursor, indexer);
-    }
+  const indexerOf = perCursor(async (cursor) => {
+    const journal = await Journal.open(space, JOURNAL, cursor);
+    const indexer = new Indexer(environment, journal, await Builds.load(space, FOLLOWER));
+    await environment.syncSpec();
     return indexer;
-  }
+  });
   return {
     name: FOLLOWER,
     batching: BATCHING,

@@ -1,5 +1,5 @@
 import type { Context } from "hono";
-import { accessOf, fittedTo, headersFor, reply, replyToError } from "../reply.js";
+import { headersFor, reply, replyToError } from "../reply.js";
 import type { Services } from "../services.js";
 import type { AdminRequest } from "./access.js";
 
@@ -17,7 +17,7 @@ export function answering(
       const body = Array.isArray(answer) ? { ok: true, data: answer } : { ok: true, ...answer };
       return reply(JSON.stringify(body), headers, status);
     } catch (error) {
-      return replyToError(fittedTo(accessOf(context), error), headers, () => services.errors.report(error, context));
+      return replyToError(error, headers, () => services.errors.report(error, context));
     }
   };
 }

@@ -3,7 +3,7 @@ import { ApiError } from "../../base/errors.js";
 import type { Instance } from "../../control/instances.js";
 import type { StoredUser } from "../../control/users.js";
 import type { Environment, EnvironmentName } from "../../engine/environment.js";
-import { accessOf, fittedTo, replyToError } from "../reply.js";
+import { replyToError } from "../reply.js";
 import { type AdminRequest, admitMonitor, admitUser, instanceFor, requirePlatformAdmin } from "./access.js";
 import { type Fields, type InputOptions, type Parsed, readInput, type Settled } from "./input.js";
 import { environmentAt, type Located, OPERATION_MOUNTS } from "./sites.js";
@@ -167,9 +167,7 @@ export const operation: Declare<
           return await handle({ ...request, environment });
         } catch (error) {
           // Caught here, so that the report is filed under the environment.
-          return replyToError(fittedTo(accessOf(context), error), headers, () =>
-            services.errors.report(error, context, environment),
-          );
+          return replyToError(error, headers, () => services.errors.report(error, context, environment));
         }
       },
     },

@@ -16,7 +16,7 @@ import { type Caller, type DataRoute, dataRoute } from "../data-route.js";
 import { stateJson, viewFor } from "../data-routes.js";
 import { countCall, requireScope } from "../gate.js";
 import { withNewestSpec } from "../guarded.js";
-import { errorAnswer, fittedTo, type ResponseHeaders, shownTo } from "../reply.js";
+import { errorAnswer, type ResponseHeaders, shownTo } from "../reply.js";
 import type { Services } from "../services.js";
 import { findRoute } from "./find-route.js";
 import { Outcomes } from "./outcomes.js";
@@ -116,7 +116,7 @@ class SharedRequest {
       this.#outcomes.add(index, scope === "write" ? 201 : 200, undefined, json);
     } catch (error) {
       traffic.noteFailure(scope, environment, error);
-      const { status, json } = errorAnswer(fittedTo(scope, shownTo(this.#caller.user, error)), headers, () =>
+      const { status, json } = errorAnswer(shownTo(this.#caller.user, error), headers, () =>
         errors.report(error, this.#context, environment),
       );
       this.#outcomes.add(index, status, headers["retry-after"], json);

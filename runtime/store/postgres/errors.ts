@@ -44,7 +44,7 @@ export function reasonOf(error: unknown): string {
 
 /** It keeps the bare reason as its `cause`, for the health check. */
 export const unavailable = (reason: string): ApiError =>
-  new ApiError("unavailable", `PostgreSQL is unavailable (${reason}). Nothing was written.`, {}, reason);
+  new ApiError("unavailable", `PostgreSQL is unavailable (${reason}).`, {}, reason);
 
 export const asUnavailable = (error: unknown): ApiError =>
   error instanceof ApiError ? error : unavailable(reasonOf(error));

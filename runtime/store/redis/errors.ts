@@ -13,4 +13,4 @@ export const refusesWrites = (error: unknown): boolean =>
 
 /** It keeps the bare reason as its `cause`, for the health check. */
 export const unavailable = (reason: string): ApiError =>
-  new ApiError("unavailable", `Redis is unavailable (${reason}). Nothing was written.`, {}, reason);
+  new ApiError("unavailable", `Redis is unavailable (${reason}).`, {}, reason);

@@ -98,7 +98,7 @@ export class LongRewrites {
     const long = commit.appends.filter(isLong);
     try {
       await this.#stage(commit.space, long).catch((error) => {
-        throw new ApiError("unavailable", `Nothing was written: ${messageOf(error)}.`);
+        throw new ApiError("unavailable", `SQLite is unavailable (${messageOf(error)}).`);
       });
       if (long.length === 0) return await this.#parts.send(commit);
       // The last event is replaced at once, because the writer reads heads from `events`.

@@ -140,7 +140,7 @@ export class SqliteStore implements Store {
       return result.committed;
     }
     this.#health.noteFailure(result.failure);
-    if (result.rolledBack) throw new ApiError("unavailable", `Nothing was written: ${result.failure}.`);
+    if (result.rolledBack) throw new ApiError("unavailable", `SQLite is unavailable (${result.failure}).`);
     // The events may be in the feed, so those who follow it have to look.
     for (const space of new Set(group.map((commit) => commit.space))) this.#commitsBySpace.emit(space);
     throw new ApiError(
