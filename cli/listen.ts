@@ -1,5 +1,5 @@
 import { once } from "node:events";
-import { createServer } from "node:http";
+import { createServer, type RequestListener } from "node:http";
 import type { AddressInfo } from "node:net";
 import { getRequestListener } from "@hono/node-server";
 import { directFetch } from "../runtime/entries/server.js";
@@ -10,6 +10,20 @@ import type { ListenFlags } from "./options.js";
 
 const DRAIN_MS = 10_000;
 
+/**
+ * Handles the requests of one event loop iteration together, after all have been read. Switching between the network and
+ * the handlers for each one keeps evicting their code from the processor's caches.
+ */
+function inBatches(listener: RequestListener): RequestListener {
+  const waiting: Parameters<RequestListener>[] = [];
+  function handleAll(): void {
+    for (const [request, response] of waiting.splice(0)) listener(request, response);
+  }
+  return (request, response) => {
+    if (waiting.push([request, response]) === 1) setImmediate(handleAll);
+  };
+}
+
 /** Serves until SIGTERM or SIGINT. Then it finishes the requests in progress, closes the store, and calls `onStop`. */
 export async function listen(
   runtime: Runtime,
@@ -17,10 +31,10 @@ export async function listen(
   onStop?: () => void,
 ): Promise<string> {
   let isDraining = false;
-  const handle = getRequestListener(directFetch(runtime.app));
+  const handle = inBatches(getRequestListener(directFetch(runtime.app)));
   const server = createServer({ keepAliveTimeout: keepAlive * 1000 }, (request, response) => {
     if (isDraining) response.shouldKeepAlive = false;
-    void handle(request, response);
+    handle(request, response);
   });
   try {
     await once(server.listen(port, host), "listening");
