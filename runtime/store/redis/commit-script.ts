@@ -40,16 +40,14 @@ end
 
 -- First decide every commit. These tables hold what the accepted ones will leave behind.
 local next_head, next_value, stored_value, is_index = {}, {}, {}, {}
-local appends, changes, verdicts = {}, {}, {}
+local appends, changes, verdicts, checked_by = {}, {}, {}, {}
+local plan, planned = cjson.decode(text()), 0
+local function take(count) planned = planned + count return unpack(plan, planned - count + 1, planned) end
 
-local function head_of(name, stream)
-  if next_head[name] then return next_head[name] end
-  local head = redis.call("HGET", heads, name) or ""
+local function has_head(name, stream, expect, length)
+  if next_head[name] then return next_head[name] == expect end
   -- A stream that was changed behind our back could make XADD fail.
-  if redis.call("XLEN", stream) ~= (tonumber(string.match(head, "^%d+")) or 0) then
-    return "damaged"
-  end
-  return head
+  return (redis.call("HGET", heads, name) or "") == expect and redis.call("XLEN", stream) == length
 end
 
 local function value_of(record)
@@ -79,71 +77,74 @@ local function fork_if_needed(position)
   if not (is_other_server or has_forgotten) then return end
   timeline = (timeline == "" and "" or timeline .. " ") .. string.format("%d.%s", position, fork_tag)
   next_value[forks] = timeline
-  changes[1] = { record = forks, index = forks_index, name = "${FORKS.key}", action = "put", value = timeline, ttl = "" }
+  changes[1] = { record = forks, index = forks_index, name = "${FORKS.key}", value = timeline, ttl = "" }
 end
 
-local function decide()
-  local own_appends, own_changes, checked, holds = {}, {}, {}, true
-  local append_count, change_count = string.match(text(), "^(%d+) (%d+)$")
-  for i = 1, tonumber(append_count) do
-    local stream_number, index_number, staged_number, count, expect = string.match(text(), "^(%d+) (%d+) (%d+) (%S+) (.*)$")
-    local stream = KEYS[tonumber(stream_number)]
-    local name = string.sub(stream, prefix_length + 1)
-    count = tonumber(count)
-    local append = {
-      stream = stream, name = name, count = math.abs(count), rewrites = count < 0,
-      length = tonumber(string.match(expect, "^%d+")) or 0,
-      -- Only a new stream has one, and enters it.
-      index = KEYS[tonumber(index_number)],
-      -- Only a long rewrite has one: the key that holds its first events.
-      staged = KEYS[tonumber(staged_number)],
-      first = at + 1,
-    }
-    at = at + 3 * append.count
-    holds = holds and (checked[name] or head_of(name, stream) == expect)
-    checked[name] = true
-    if append.rewrites then check_allowed("UNLINK", stream) end
-    if append.staged then
-      check_allowed("RENAME", append.staged, stream)
-      check_allowed("PERSIST", stream)
-      holds = holds and redis.call("XLEN", append.staged) + append.count == append.length
-    end
-    if append.index then check_index(append.index) end
-    own_appends[i] = append
+-- Reads a commit's next append from the plan, and says whether its stream is as it expects.
+local function check_append(commit)
+  local stream_number, index_number, staged_number, count, length, expect = take(6)
+  local stream = KEYS[stream_number]
+  local name = string.sub(stream, prefix_length + 1)
+  local append = {
+    stream = stream, name = name, count = math.abs(count), rewrites = count < 0, length = length,
+    -- Only a new stream has one, and enters it.
+    index = KEYS[index_number],
+    -- Only a long rewrite has one: the key that holds its first events.
+    staged = KEYS[staged_number],
+    first = at + 1,
+  }
+  at = at + 3 * append.count
+  local holds = checked_by[name] == commit or has_head(name, stream, expect, length)
+  checked_by[name] = commit
+  if append.rewrites then check_allowed("UNLINK", stream) end
+  if append.staged then
+    check_allowed("RENAME", append.staged, stream)
+    check_allowed("PERSIST", stream)
+    holds = holds and redis.call("XLEN", append.staged) + append.count == length
   end
-  for i = 1, tonumber(change_count) do
-    local record_number, index_number, condition, action, limit = string.match(text(), "^(%d+) (%d+) (%a+) (%a+) (.*)$")
-    local change = { record = KEYS[tonumber(record_number)], index = KEYS[tonumber(index_number)], action = action, ttl = limit }
-    local expect = condition == "equal" and text()
-    change.name = change.index and text()
-    change.value = (action == "put" or action == "add") and text()
-    if condition ~= "any" then holds = holds and value_of(change.record) == expect end
-    if action == "add" then
-      -- The value is the amount and the limit is its bound. The change becomes a plain one.
-      local amount, most = tonumber(change.value), tonumber(limit)
-      local sum = (tonumber(value_of(change.record)) or 0) + amount
-      holds = holds and not (most and amount > 0 and sum > most)
-      change.action, change.value, change.ttl = sum == 0 and "delete" or "put", string.format("%d", sum), ""
-    end
-    if change.index then check_index(change.index) end
-    own_changes[i] = change
-  end
-  if not holds then return "0" end
+  if append.index then check_index(append.index) end
+  if count ~= 0 then appends[#appends + 1] = append end
+  return holds
+end
 
-  for _, append in ipairs(own_appends) do
-    if append.count > 0 then
-      local length = append.staged and append.length or append.count + (append.rewrites and 0 or append.length)
-      local last_event = append.first + 3 * (append.count - 1)
-      next_head[append.name] = string.format("%d %s %s", length, ARGV[last_event], ARGV[last_event + 1])
-      appends[#appends + 1] = append
-    end
+-- The same for a change of a record.
+local function check_change()
+  local record_number, index_number, condition, action, limit = take(5)
+  local record, index = KEYS[record_number], KEYS[index_number]
+  local holds = condition == "any" or value_of(record) == (condition == "equal" and text())
+  if action == "keep" then return holds end
+  local name = index and text()
+  local value = action ~= "delete" and text()
+  if action == "add" then
+    -- The value is the amount and the limit is its bound. The change becomes a plain one.
+    local amount, most = tonumber(value), tonumber(limit)
+    local sum = (tonumber(value_of(record)) or 0) + amount
+    holds = holds and not (most and amount > 0 and sum > most)
+    value, limit = sum ~= 0 and string.format("%d", sum), ""
   end
-  for _, change in ipairs(own_changes) do
-    if change.action ~= "keep" then
-      next_value[change.record] = change.action == "put" and change.value
-      changes[#changes + 1] = change
-    end
+  if index then check_index(index) end
+  changes[#changes + 1] = { record = record, index = index, name = name, value = value, ttl = limit }
+  return holds
+end
+
+local function decide(commit)
+  local first_append, first_change, holds = #appends + 1, #changes + 1, true
+  local append_count, change_count = take(2)
+  for _ = 1, append_count do holds = check_append(commit) and holds end
+  for _ = 1, change_count do holds = check_change() and holds end
+  if not holds then
+    for i = #appends, first_append, -1 do appends[i] = nil end
+    for i = #changes, first_change, -1 do changes[i] = nil end
+    return "0"
   end
+
+  for i = first_append, #appends do
+    local append = appends[i]
+    local length = append.staged and append.length or append.count + (append.rewrites and 0 or append.length)
+    local last_event = append.first + 3 * (append.count - 1)
+    next_head[append.name] = string.format("%d %s %s", length, ARGV[last_event], ARGV[last_event + 1])
+  end
+  for i = first_change, #changes do next_value[changes[i].record] = changes[i].value end
   return "1"
 end
 
@@ -151,7 +152,7 @@ local position, is_cut
 local checked, fault = pcall(function()
   position, is_cut = position_of(feed), redis.call("HLEN", cut) > 0
   fork_if_needed(position)
-  for i = 1, commits do verdicts[i] = decide() end
+  for i = 1, commits do verdicts[i] = decide(i) end
 end)
 if not checked then return redis.error_reply("${BEFORE_WRITING} " .. tostring(type(fault) == "table" and fault.err or fault)) end
 
@@ -225,11 +226,11 @@ for _, change in ipairs(changes) do
     local old = redis.call("GET", change.record)
     redis.call("HSET", cut, change.record, old and redis.call("PTTL", change.record) .. " " .. old or "")
   end
-  if change.action == "put" and change.ttl == "" then
+  if change.value and change.ttl == "" then
     redis.call("SET", change.record, change.value)
     redis.call("ZADD", change.index, 0, change.name)
   else
-    if change.action == "put" then redis.call("SET", change.record, change.value, "PX", change.ttl)
+    if change.value then redis.call("SET", change.record, change.value, "PX", change.ttl)
     else redis.call("DEL", change.record) end
     if change.index then redis.call("ZREM", change.index, change.name) end
   end

@@ -39,7 +39,33 @@ export function encodeGroup(
     return number;
   }
 
-  const args: (string | number)[] = [
+  // Each argument has a cost on either side, so numbers and fixed words go together, as one list in JSON. Texts that
+  // come from users stay apart, since Redis's JSON parser does not keep all of them as they are.
+  const plan: (string | number)[] = [];
+  const texts: (string | number)[] = [];
+  for (const { appends, records } of commits) {
+    plan.push(appends.length, records.length);
+    for (const { stream, expect, events, rewrites, staged } of appends) {
+      const index = expect.length === 0 ? numberOf(space.ids(splitStream(stream)[0])) : 0;
+      const count = rewrites ? -events.length : events.length;
+      const streamNumber = keys.push(space.stream(stream));
+      plan.push(streamNumber, index, staged ? keys.push(staged) : 0, count, expect.length, encodeHead(expect));
+      for (const { id, hash, body } of events) texts.push(id, hash, body);
+    }
+    for (const { collection, key, expect, value, ttlMs, add, most } of records) {
+      const condition = expect === undefined ? "any" : expect === null ? "absent" : "equal";
+      const action = add !== undefined ? "add" : value === undefined ? "keep" : value === null ? "delete" : "put";
+      // The index lists the records that never expire. A record that was absent is not in it either.
+      const leavesIndexAlone = action === "keep" || (action === "put" && ttlMs !== undefined && expect === null);
+      const index = leavesIndexAlone ? 0 : numberOf(space.recordIndex(collection));
+      const limit = (add === undefined ? ttlMs : most) ?? "";
+      plan.push(numberOf(space.record(collection, key)), index, condition, action, String(limit));
+      if (condition === "equal") texts.push(expect ?? "");
+      if (index > 0) texts.push(key);
+      if (action === "put" || action === "add") texts.push(add ?? value ?? "");
+    }
+  }
+  const header = [
     sequence,
     space.channel,
     sender,
@@ -49,29 +75,5 @@ export function encodeGroup(
     answered.timeline,
     newForkTag(),
   ];
-  for (const { appends, records } of commits) {
-    // Each argument has a cost on either side, so what is short and has no space in it shares one.
-    args.push(`${appends.length} ${records.length}`);
-    for (const { stream, expect, events, rewrites, staged } of appends) {
-      const index = expect.length === 0 ? numberOf(space.ids(splitStream(stream)[0])) : 0;
-      const count = rewrites ? -events.length : events.length;
-      args.push(
-        `${keys.push(space.stream(stream))} ${index} ${staged ? keys.push(staged) : 0} ${count} ${encodeHead(expect)}`,
-      );
-      for (const { id, hash, body } of events) args.push(id, hash, body);
-    }
-    for (const { collection, key, expect, value, ttlMs, add, most } of records) {
-      const condition = expect === undefined ? "any" : expect === null ? "absent" : "equal";
-      const action = add !== undefined ? "add" : value === undefined ? "keep" : value === null ? "delete" : "put";
-      // The index lists the records that never expire. A record that was absent is not in it either.
-      const leavesIndexAlone = action === "keep" || (action === "put" && ttlMs !== undefined && expect === null);
-      const index = leavesIndexAlone ? 0 : numberOf(space.recordIndex(collection));
-      const limit = (add === undefined ? ttlMs : most) ?? "";
-      args.push(`${numberOf(space.record(collection, key))} ${index} ${condition} ${action} ${limit}`);
-      if (condition === "equal") args.push(expect ?? "");
-      if (index > 0) args.push(key);
-      if (action === "put" || action === "add") args.push(add ?? value ?? "");
-    }
-  }
-  return { keys, args };
+  return { keys, args: [...header, JSON.stringify(plan), ...texts] };
 }

@@ -2,10 +2,12 @@
  * The Lua that runs in Redis. A script with a `#!lua` line is refused as a whole, before it starts, when Redis is out
  * of memory or is a replica; so none is stopped half way. Payloads pass through as opaque text.
  */
+
 import { hash } from "node:crypto";
-import { Command, type Redis } from "ioredis";
+import type { Redis } from "ioredis";
 import { MAX_PAGE_BYTES } from "../store.js";
 import { isReply } from "./errors.js";
+import { LongCommand } from "./long-command.js";
 
 export type Script = <Result>(
   redis: Redis,
@@ -13,21 +15,14 @@ export type Script = <Result>(
   args: readonly (string | number)[],
 ) => Promise<Result>;
 
-/** `redis.call` flattens its arguments, which for the hundreds of a group costs more than sending them. */
-function call(redis: Redis, name: string, args: readonly (string | number)[]): unknown {
-  const command = new Command(name, [], { replyEncoding: "utf8" });
-  command.args = args.map(String);
-  return redis.sendCommand(command);
-}
-
 export function script(source: string): Script {
   const sha = hash("sha1", source, "hex");
   return async <Result>(redis: Redis, keys: readonly string[], args: readonly (string | number)[]) => {
     try {
-      return (await call(redis, "evalsha", [sha, keys.length, ...keys, ...args])) as Result;
+      return (await redis.sendCommand(new LongCommand("evalsha", [sha, keys.length, ...keys, ...args]))) as Result;
     } catch (error) {
       if (!isReply(error) || !error.message.startsWith("NOSCRIPT")) throw error;
-      return (await call(redis, "eval", [source, keys.length, ...keys, ...args])) as Result;
+      return (await redis.sendCommand(new LongCommand("eval", [source, keys.length, ...keys, ...args]))) as Result;
     }
   };
 }
