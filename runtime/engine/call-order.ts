@@ -12,12 +12,15 @@ const PATIENCE_MS = 250;
 export class CallOrder {
   readonly tickets: Ticket[] = [];
   isPatient = true;
+  /** How many calls are neither applied nor settled. */
+  waiting = 0;
   #timer: NodeJS.Timeout | undefined;
 
   /** `subject` names the aggregate, if the call is to one. */
   add(isWrite: boolean, subject: string | undefined): Ticket {
     const ticket = new Ticket(this, isWrite, subject);
     this.tickets.push(ticket);
+    this.waiting++;
     return ticket;
   }
 
@@ -54,8 +57,14 @@ export class Ticket {
     this.#subject = subject;
   }
 
+  /** Whether it is a write, and no other call is waiting. That is so for nearly every write to an aggregate in memory. */
+  get isNext(): boolean {
+    return this.#isWrite && this.#stage === "waiting" && this.#order.waiting === 1;
+  }
+
   /** If the call must wait, returns a promise that resolves when it should ask again. */
   blocker(): Promise<void> | undefined {
+    if (this.isNext) return undefined;
     const order = this.#order;
     for (let index = this.#index - 1; index >= 0; index--) {
       const earlier = order.tickets[index];
@@ -71,6 +80,7 @@ export class Ticket {
 
   /** A write whose commit fails goes back to waiting. */
   reach(stage: "waiting" | "applied" | "settled"): void {
+    this.#order.waiting += Number(stage === "waiting") - Number(this.#stage === "waiting");
     this.#stage = stage;
     this.#order.noteProgress();
     this.notify();

@@ -113,7 +113,8 @@ function append(
   }
 
   // The calls of a shared request are applied one by one, but their aggregates are loaded concurrently.
-  if (ticket) environment.cache.preload(environment.space, `${type}:${id}`, aggregateOf(module, type));
+  if (ticket && !ticket.isNext)
+    environment.cache.preload(environment.space, `${type}:${id}`, aggregateOf(module, type));
   const limit = envelope.skipOcc ? Infinity : MAX_ATTEMPTS;
   return transact(environment, body, { limit, outcomeElsewhere: recall, ticket });
 }

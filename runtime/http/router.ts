@@ -1,5 +1,6 @@
 import type { Params, Result, Router } from "hono/router";
 import { TrieRouter } from "hono/router/trie-router";
+import { splitAt } from "./split.js";
 
 /** What Hono keeps in a router: a handler, and its route. */
 type Entry = readonly [handler: (...parameters: never[]) => unknown, route: unknown];
@@ -44,25 +45,13 @@ export class FirstMatchRouter<Item extends Entry> implements Router<Item> {
   }
 
   match(method: string, path: string): Result<Item> {
-    const segments = segmentsOf(path);
+    const segments = splitAt(path, "/");
     for (const route of this.#plain.get(method)?.[segments.length] ?? []) {
       const params = paramsOf(route, segments);
       if (params) return [[[route.item, params]]];
     }
     return this.#general.match(method, path);
   }
-}
-
-/** A manual loop, because `String.split` takes a slow path in V8 for a string that it has not seen before. */
-function segmentsOf(path: string): string[] {
-  const segments: string[] = [];
-  let start = 0;
-  for (let end = path.indexOf("/"); end >= 0; end = path.indexOf("/", start)) {
-    segments.push(path.slice(start, end));
-    start = end + 1;
-  }
-  segments.push(path.slice(start));
-  return segments;
 }
 
 function paramsOf({ literals, params }: PlainRoute<unknown>, segments: readonly string[]): Params | undefined {

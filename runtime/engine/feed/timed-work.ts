@@ -77,13 +77,13 @@ function spellingsOf({ aggregates }: CompiledModule, kind: string): string[] {
   return allNames(aggregates.get(type), name).map((each) => `${type}:${each}`);
 }
 
-/** This runs for every event, so it filters by event type first, and builds the full kind only for those that match. */
+/** This runs for every event, so it filters by aggregate type first, and reads the kind only of those that match. */
 export function ofKinds(module: CompiledModule, events: readonly FeedEvent[], kinds: Iterable<string>): FeedEvent[] {
   const wanted = new Set([...kinds].flatMap((kind) => spellingsOf(module, kind)));
-  const types = new Set(Array.from(wanted, (kind) => kind.slice(kind.indexOf(":") + 1)));
-  return wanted.size === 0
-    ? []
-    : events.filter((event) => types.has(eventTypeOf(event)) && wanted.has(storedKindOf(event)));
+  const prefixes = [...new Set(Array.from(wanted, (kind) => kind.slice(0, kind.indexOf(":") + 1)))];
+  return events.filter(
+    (event) => prefixes.some((prefix) => event.stream.startsWith(prefix)) && wanted.has(storedKindOf(event)),
+  );
 }
 
 export const DAY_MS = 86_400_000;

@@ -2,6 +2,7 @@
  * `POST /_calls` carries many calls in one request. Each is a line of fields with tabs between them, and each is answered
  * by such a line. A call keeps its own outcome, idempotency key and count against the rate limits.
  */
+
 import { setImmediate } from "node:timers/promises";
 import type { Context } from "hono";
 import type { Awaitable } from "../../base/awaitable.js";
@@ -18,6 +19,7 @@ import { countCall, requireScope } from "../gate.js";
 import { withNewestSpec } from "../guarded.js";
 import { errorAnswer, type ResponseHeaders, shownTo } from "../reply.js";
 import type { Services } from "../services.js";
+import { splitAt } from "../split.js";
 import { findRoute } from "./find-route.js";
 import { Outcomes } from "./outcomes.js";
 
@@ -43,12 +45,13 @@ function decoded(segment: string): string {
 }
 
 function parseCall(line: string, { environment }: Caller): Call {
-  const [method = "", target = "", key, ...body] = line.split("\t");
+  const [method = "", target = "", key, text = ""] = splitAt(line, "\t", 4);
   if (method !== "GET" && method !== "POST") throw invalid("A call starts with GET or POST, and then a tab");
-  const [start, type = "_", id, ...rest] = target.split("?", 1)[0]?.split("/").map(decoded) ?? [];
+  const [path = ""] = splitAt(target, "?", 2);
+  const [start, type = "_", id, ...rest] = splitAt(path, "/").map(decoded);
   const isToAggregate = start === "" && !type.startsWith("_") && id && id !== "nearby" && id !== "containing";
   const place = isToAggregate ? { type, id: normaliseId(environment.module, type, id), rest } : undefined;
-  return { method, target, idempotencyKey: key || undefined, text: body.join("\t"), place };
+  return { method, target, idempotencyKey: key || undefined, text, place };
 }
 
 class SharedRequest {
