@@ -88,14 +88,16 @@ function followState(setup: AggregateSetup, id: string, prediction: Prediction, 
     const previous = watching;
     watching = new AbortController();
     const earlier = state.unconfirmed;
-    listen<Snapshot<unknown>>(setup.connection, path, {
+    function onMessage(head: string, snapshot?: Snapshot<unknown>): void {
+      if (!state.receive(head, snapshot ?? null, earlier.splice(0))) return;
+      stopTimer();
+      publish();
+    }
+    listen(setup.connection, path, {
       ...sink,
       signal: watching.signal,
-      onMessage(head, snapshot) {
-        if (!state.receive(head, snapshot ?? null, earlier.splice(0))) return;
-        stopTimer();
-        publish();
-      },
+      onMessage,
+      onAccessLost: () => onMessage("0-0"),
     });
     previous.abort();
   }
@@ -157,6 +159,10 @@ export function eventsStore<Event>(
       onMessage(_, event) {
         if (!event) return;
         events = [...events, event];
+        sink.onData(events);
+      },
+      onAccessLost() {
+        events = [];
         sink.onData(events);
       },
     });

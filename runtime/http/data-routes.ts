@@ -141,10 +141,11 @@ export const dataRoutes: readonly DataRoute[] = [
     takesPublicKey: true,
     live(context, { environment, user }) {
       const { type, id, stream } = placeOf(context, environment);
-      const after = lastEventId(context) ?? startOf(context);
+      const resumed = lastEventId(context);
+      const after = resumed ?? startOf(context);
       const present = queryPresenter(context, environment);
       return user
-        ? eventSourceFor({ environment, user, type, id }, after, present)
+        ? eventSourceFor({ environment, user, type, id }, after, resumed !== undefined, present)
         : eventSource(environment, stream, after, present);
     },
   }),

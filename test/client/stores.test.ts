@@ -277,6 +277,33 @@ test("what waiting cannot mend is an error", async () => {
   expect(() => aggregateStore(other, "id")).toThrow("such as client.order");
 });
 
+test.each([
+  ["a connection each", {}],
+  ["a shared connection", { fetch: undefined }],
+])("what the user may no longer read does not exist, and comes back with their access: %s", async (_, options) => {
+  const apiKey = await server.loaded.createKey({ name: "page", scope: "public" });
+  const { id, note, store, values } = await watchedNote({ apiKey, actor: undefined, ...options });
+  const events = eventsStore(note, id);
+  record(events);
+  await until(() => events.get().data?.length === 1);
+
+  await other.note.write.was_hidden(id, {});
+  await until(() => !store.get().data && !events.get().data?.length);
+  expect([store.get(), events.get()]).toMatchObject([{ data: null }, { data: [] }]);
+
+  await other.note.write.had_line_added(id, { text: "meanwhile" });
+  await other.note.write.was_shown(id, {});
+  await until(() => store.get().data && events.get().data.length >= 4);
+  // A value repeats when only `stale` changes.
+  expect([...new Set(linesOf(values))]).toEqual(["loading", "", null, "meanwhile"]);
+  expect(events.get().data.map(({ type }) => type)).toEqual([
+    "was_started",
+    "was_hidden",
+    "had_line_added",
+    "was_shown",
+  ]);
+});
+
 test("the events store gives the past at once, and then each new event", async () => {
   const { id, note, add } = await watchedNote();
   await add("a");

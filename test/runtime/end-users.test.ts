@@ -306,7 +306,7 @@ describe.each(stores)("on $name", async ({ fresh }) => {
     expect(await titlesFor(agent, stream_id)).toEqual(["second", "third"]);
     expect(await titlesFor(customer, stream_id)).toEqual(["third"]);
     expect(await titlesFor(customer, "0-0")).toEqual(["third"]);
-    for (const each of [path, `/ticket/${randomUUID()}`])
+    for (const each of [path, `/ticket/${randomUUID()}`].flatMap((each) => [each, `${each}/events`]))
       expect((await outsider.watch(each, { headers: { "last-event-id": stream_id } })).status).toBe(403);
   });
 

@@ -78,14 +78,20 @@ export function stateSourceFor(reading: Reading, after: string | undefined): Sou
   });
 }
 
-export function eventSourceFor(reading: Reading, after: string, present: Presenter): Source {
+/** `isResumed` says that the reader has had the events up to `after`, and so must be told if it has lost access since. */
+export function eventSourceFor(reading: Reading, after: string, isResumed: boolean, present: Presenter): Source {
   const { environment, type, id } = reading;
   let last = after;
-  return guardedSource(reading, "history", { wasAllowed: false, silence: [] }, async ({ head }) => {
-    const page = await eventSource(environment, `${type}:${id}`, last, present).next();
-    // The rule has not seen the events past this head. They are read again, after it has.
-    const messages = page.messages.filter((message) => compareIds(message.id, head.id) <= 0);
-    last = messages.at(-1)?.id ?? last;
-    return { messages, more: page.more || messages.length < page.messages.length };
-  });
+  return guardedSource(
+    reading,
+    "history",
+    { wasAllowed: isResumed && after !== EMPTY_HEAD.id, silence: [] },
+    async ({ head }) => {
+      const page = await eventSource(environment, `${type}:${id}`, last, present).next();
+      // The rule has not seen the events past this head. They are read again, after it has.
+      const messages = page.messages.filter((message) => compareIds(message.id, head.id) <= 0);
+      last = messages.at(-1)?.id ?? last;
+      return { messages, more: page.more || messages.length < page.messages.length };
+    },
+  );
 }
