@@ -88,11 +88,6 @@ export async function transact<Result>(
       if (++lost >= limit) throw await contentionError(transaction);
       if (lost >= LOSSES_BEFORE_PRIORITY) await backOff(transaction, memory, lost);
     }
-  } catch (error) {
-    // Reads get this error too, so the store leaves it to the write path to say what it means for a write.
-    if (!(error instanceof ApiError) || error.code !== "unavailable") throw error;
-    const message = `${error.message.replace(/\.$/, "")}. Nothing was written.`;
-    throw new ApiError("unavailable", message, error.extras, error.cause);
   } finally {
     memory.suspension?.releaseLocks();
     if (memory.priorities) for (const giveUp of memory.priorities) giveUp();

@@ -6,7 +6,7 @@ import { ApiError } from "../base/errors.js";
 import type { Environment } from "../engine/environment.js";
 import type { DataRoute } from "./data-route.js";
 import { admit } from "./gate.js";
-import { headersFor, replyToError, shownTo } from "./reply.js";
+import { asFailedWrite, headersFor, replyToError, shownTo } from "./reply.js";
 import type { Services } from "./services.js";
 
 /** Wraps a route's handler in authentication, rate limits and error handling. */
@@ -53,7 +53,8 @@ export function createGuarded(services: Services): Guarded {
     }
     function fail(error: unknown): Response {
       if (reached) traffic.noteFailure(access, reached, error);
-      return replyToError(shownTo(user, error), headers, () => errors.report(error, context, reached));
+      const shown = shownTo(user, access === "write" || carriesCalls ? asFailedWrite(error) : error);
+      return replyToError(shown, headers, () => errors.report(error, context, reached));
     }
     try {
       traffic.refuseIfOverloaded();

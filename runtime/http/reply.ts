@@ -42,6 +42,12 @@ export function shownTo(user: object | undefined, error: unknown): unknown {
   return ApiError.from({ code: error.code, message: FAILED, extras: {} });
 }
 
+/** Reads get `unavailable` too, so only a route that writes events can say what it means for them. */
+export function asFailedWrite(error: unknown): unknown {
+  if (!(error instanceof ApiError) || error.code !== "unavailable") return error;
+  return new ApiError("unavailable", `${error.message.replace(/\.$/, "")}. Nothing was written.`, error.extras);
+}
+
 export function replyToError(error: unknown, headers: ResponseHeaders, report: () => string): Response {
   const { status, json } = errorAnswer(error, headers, report);
   return reply(json, headers, status);

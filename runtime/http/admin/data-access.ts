@@ -1,6 +1,6 @@
 /** Opens the data routes to an instance's admins: the same handlers, behind a token in place of a key. */
 import { type Guarded, withNewestSpec } from "../guarded.js";
-import { replyToError } from "../reply.js";
+import { asFailedWrite, replyToError } from "../reply.js";
 import type { Services } from "../services.js";
 import { answering } from "./answer.js";
 import { checkAgrees } from "./input.js";
@@ -29,7 +29,9 @@ export function guardedByToken(services: Services): Guarded {
         }
         return response;
       } catch (error) {
-        return replyToError(error, headers, () => errors.report(error, context, environment));
+        return replyToError(access === "write" ? asFailedWrite(error) : error, headers, () =>
+          errors.report(error, context, environment),
+        );
       }
     });
 }

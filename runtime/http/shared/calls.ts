@@ -17,7 +17,7 @@ import { type Caller, type DataRoute, dataRoute } from "../data-route.js";
 import { stateJson, viewFor } from "../data-routes.js";
 import { countCall, requireScope } from "../gate.js";
 import { withNewestSpec } from "../guarded.js";
-import { errorAnswer, type ResponseHeaders, shownTo } from "../reply.js";
+import { asFailedWrite, errorAnswer, type ResponseHeaders, shownTo } from "../reply.js";
 import type { Services } from "../services.js";
 import { splitAt } from "../split.js";
 import { findRoute } from "./find-route.js";
@@ -119,9 +119,8 @@ class SharedRequest {
       this.#outcomes.add(index, scope === "write" ? 201 : 200, undefined, json);
     } catch (error) {
       traffic.noteFailure(scope, environment, error);
-      const { status, json } = errorAnswer(shownTo(this.#caller.user, error), headers, () =>
-        errors.report(error, this.#context, environment),
-      );
+      const shown = shownTo(this.#caller.user, scope === "write" ? asFailedWrite(error) : error);
+      const { status, json } = errorAnswer(shown, headers, () => errors.report(error, this.#context, environment));
       this.#outcomes.add(index, status, headers["retry-after"], json);
     } finally {
       traffic.waiting--;
