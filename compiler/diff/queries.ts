@@ -38,9 +38,10 @@ function diffIndex({ old, now, pointer }: Pair, name: string): Change[] {
 export function diffProjections(spec: Pair): Change[] {
   const projections = into(spec, "projections");
   const each = keysOf(projections).map((name) => ({ name, pair: into(projections, name) }));
-  const hasOtherChange = each.some(({ name, pair }) => diffRest(pair, name, ["queries"]).length > 0);
+  const changed = each.filter(({ name, pair }) => diffRest(pair, name, ["queries"]).length > 0);
+  const message = `the spec: "projections" changed (${changed.map(({ name }) => name).join(", ")})`;
   return [
-    ...(hasOtherChange ? [change("changed", projections.pointer, 'the spec: "projections" changed')] : []),
+    ...(changed.length > 0 ? [change("changed", projections.pointer, message)] : []),
     ...each.flatMap(({ name, pair }) => (pair.old === undefined ? [] : diffQueries(pair, `the projection ${name}`))),
   ];
 }
