@@ -203,12 +203,15 @@ function withoutErrorList(body: string): string {
 }
 
 /**
- * Takes out what only Ajv's own error objects and options need, and code that cannot be reached. No pattern can match
+ * Takes out what only Ajv's own error objects and options need, and code that cannot be reached, such as a test
+ * for NaN in a number that is known to be finite. No pattern can match
  * inside a string from the spec, where a quote or a line break is escaped.
  */
 function withoutUnused(code: string): string {
   return code
     .replaceAll("\nreturn false;\nbreak;\n", "\nreturn false;\n")
+    .replaceAll(/ \|\| isNaN\(data\d*\)(?=\)\{\n)/g, "")
+    .replaceAll(/ && !isNaN\((data\d*)\)(?=\)\) && \(isFinite\(\1\)\)\)\)\{\n)/g, "")
     .replaceAll(/,schemaPath:"#(?:[^"\\]|\\.)*"/g, "")
     .replaceAll(
       /\(data, \{instancePath="", parentData, parentDataProperty, rootData=data\}=\{\}\)\{\n/g,

@@ -219,11 +219,11 @@ function validate0(data) {
                   const _errs7 = errors;
                   if (errors === _errs7) {
                     if (typeof data3 == "number" && isFinite(data3)) {
-                      if (data3 > 100 || isNaN(data3)) {
+                      if (data3 > 100) {
                         validate0.errors = [{ instancePath: instancePath + "/tax_percent", keyword: "maximum", params: { comparison: "<=", limit: 100 } }];
                         return false;
                       } else {
-                        if (data3 < 0 || isNaN(data3)) {
+                        if (data3 < 0) {
                           validate0.errors = [{ instancePath: instancePath + "/tax_percent", keyword: "minimum", params: { comparison: ">=", limit: 0 } }];
                           return false;
                         }
@@ -292,7 +292,7 @@ function validate1(data) {
               const _errs4 = errors;
               if (errors === _errs4) {
                 if (typeof data1 == "number" && isFinite(data1)) {
-                  if (data1 <= 0 || isNaN(data1)) {
+                  if (data1 <= 0) {
                     validate1.errors = [{ instancePath: instancePath + "/quantity", keyword: "exclusiveMinimum", params: { comparison: ">", limit: 0 } }];
                     return false;
                   } else {
@@ -314,13 +314,13 @@ function validate1(data) {
               if (data.unit_cents !== void 0) {
                 let data2 = data.unit_cents;
                 const _errs6 = errors;
-                if (!(typeof data2 == "number" && (!(data2 % 1) && !isNaN(data2)) && isFinite(data2))) {
+                if (!(typeof data2 == "number" && !(data2 % 1) && isFinite(data2))) {
                   validate1.errors = [{ instancePath: instancePath + "/unit_cents", keyword: "type", params: { type: "integer" } }];
                   return false;
                 }
                 if (errors === _errs6) {
                   if (typeof data2 == "number" && isFinite(data2)) {
-                    if (data2 < 0 || isNaN(data2)) {
+                    if (data2 < 0) {
                       validate1.errors = [{ instancePath: instancePath + "/unit_cents", keyword: "minimum", params: { comparison: ">=", limit: 0 } }];
                       return false;
                     }
@@ -459,13 +459,13 @@ function validate4(data) {
             if (data.cents !== void 0) {
               let data1 = data.cents;
               const _errs4 = errors;
-              if (!(typeof data1 == "number" && (!(data1 % 1) && !isNaN(data1)) && isFinite(data1))) {
+              if (!(typeof data1 == "number" && !(data1 % 1) && isFinite(data1))) {
                 validate4.errors = [{ instancePath: instancePath + "/cents", keyword: "type", params: { type: "integer" } }];
                 return false;
               }
               if (errors === _errs4) {
                 if (typeof data1 == "number" && isFinite(data1)) {
-                  if (data1 < 1 || isNaN(data1)) {
+                  if (data1 < 1) {
                     validate4.errors = [{ instancePath: instancePath + "/cents", keyword: "minimum", params: { comparison: ">=", limit: 1 } }];
                     return false;
                   }
@@ -550,17 +550,17 @@ function validate6(data) {
           if (data.total_cents !== void 0) {
             let data0 = data.total_cents;
             const _errs2 = errors;
-            if (!(typeof data0 == "number" && (!(data0 % 1) && !isNaN(data0)) && isFinite(data0))) {
+            if (!(typeof data0 == "number" && !(data0 % 1) && isFinite(data0))) {
               validate6.errors = [{ instancePath: instancePath + "/total_cents", keyword: "type", params: { type: "integer" } }];
               return false;
             }
             if (errors === _errs2) {
               if (typeof data0 == "number" && isFinite(data0)) {
-                if (data0 > 1e11 || isNaN(data0)) {
+                if (data0 > 1e11) {
                   validate6.errors = [{ instancePath: instancePath + "/total_cents", keyword: "maximum", params: { comparison: "<=", limit: 1e11 } }];
                   return false;
                 } else {
-                  if (data0 < 1 || isNaN(data0)) {
+                  if (data0 < 1) {
                     validate6.errors = [{ instancePath: instancePath + "/total_cents", keyword: "minimum", params: { comparison: ">=", limit: 1 } }];
                     return false;
                   }
@@ -575,17 +575,17 @@ function validate6(data) {
             if (data.months !== void 0) {
               let data1 = data.months;
               const _errs4 = errors;
-              if (!(typeof data1 == "number" && (!(data1 % 1) && !isNaN(data1)) && isFinite(data1))) {
+              if (!(typeof data1 == "number" && !(data1 % 1) && isFinite(data1))) {
                 validate6.errors = [{ instancePath: instancePath + "/months", keyword: "type", params: { type: "integer" } }];
                 return false;
               }
               if (errors === _errs4) {
                 if (typeof data1 == "number" && isFinite(data1)) {
-                  if (data1 > 60 || isNaN(data1)) {
+                  if (data1 > 60) {
                     validate6.errors = [{ instancePath: instancePath + "/months", keyword: "maximum", params: { comparison: "<=", limit: 60 } }];
                     return false;
                   } else {
-                    if (data1 < 2 || isNaN(data1)) {
+                    if (data1 < 2) {
                       validate6.errors = [{ instancePath: instancePath + "/months", keyword: "minimum", params: { comparison: ">=", limit: 2 } }];
                       return false;
                     }

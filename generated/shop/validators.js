@@ -226,7 +226,7 @@ function validate0(data) {
               const _errs4 = errors;
               if (errors === _errs4) {
                 if (typeof data1 == "number" && isFinite(data1)) {
-                  if (data1 < 0 || isNaN(data1)) {
+                  if (data1 < 0) {
                     validate0.errors = [{ instancePath: instancePath + "/price", keyword: "minimum", params: { comparison: ">=", limit: 0 } }];
                     return false;
                   } else {
@@ -248,13 +248,13 @@ function validate0(data) {
               if (data.quantity !== void 0) {
                 let data2 = data.quantity;
                 const _errs6 = errors;
-                if (!(typeof data2 == "number" && (!(data2 % 1) && !isNaN(data2)) && isFinite(data2))) {
+                if (!(typeof data2 == "number" && !(data2 % 1) && isFinite(data2))) {
                   validate0.errors = [{ instancePath: instancePath + "/quantity", keyword: "type", params: { type: "integer" } }];
                   return false;
                 }
                 if (errors === _errs6) {
                   if (typeof data2 == "number" && isFinite(data2)) {
-                    if (data2 < 1 || isNaN(data2)) {
+                    if (data2 < 1) {
                       validate0.errors = [{ instancePath: instancePath + "/quantity", keyword: "minimum", params: { comparison: ">=", limit: 1 } }];
                       return false;
                     }
@@ -410,13 +410,13 @@ function validate2(data) {
             if (data.quantity !== void 0) {
               let data1 = data.quantity;
               const _errs4 = errors;
-              if (!(typeof data1 == "number" && (!(data1 % 1) && !isNaN(data1)) && isFinite(data1))) {
+              if (!(typeof data1 == "number" && !(data1 % 1) && isFinite(data1))) {
                 validate2.errors = [{ instancePath: instancePath + "/quantity", keyword: "type", params: { type: "integer" } }];
                 return false;
               }
               if (errors === _errs4) {
                 if (typeof data1 == "number" && isFinite(data1)) {
-                  if (data1 < 1 || isNaN(data1)) {
+                  if (data1 < 1) {
                     validate2.errors = [{ instancePath: instancePath + "/quantity", keyword: "minimum", params: { comparison: ">=", limit: 1 } }];
                     return false;
                   }
@@ -538,7 +538,7 @@ function validate5(data) {
             const _errs2 = errors;
             if (errors === _errs2) {
               if (typeof data0 == "number" && isFinite(data0)) {
-                if (data0 <= 0 || isNaN(data0)) {
+                if (data0 <= 0) {
                   validate5.errors = [{ instancePath: instancePath + "/amount", keyword: "exclusiveMinimum", params: { comparison: ">", limit: 0 } }];
                   return false;
                 } else {
@@ -726,7 +726,7 @@ function validate8(data) {
               const _errs4 = errors;
               if (errors === _errs4) {
                 if (typeof data1 == "number" && isFinite(data1)) {
-                  if (data1 < 0 || isNaN(data1)) {
+                  if (data1 < 0) {
                     validate8.errors = [{ instancePath: instancePath + "/price", keyword: "minimum", params: { comparison: ">=", limit: 0 } }];
                     return false;
                   } else {
@@ -787,13 +787,13 @@ function validate9(data) {
             if (data.quantity !== void 0) {
               let data1 = data.quantity;
               const _errs4 = errors;
-              if (!(typeof data1 == "number" && (!(data1 % 1) && !isNaN(data1)) && isFinite(data1))) {
+              if (!(typeof data1 == "number" && !(data1 % 1) && isFinite(data1))) {
                 validate9.errors = [{ instancePath: instancePath + "/quantity", keyword: "type", params: { type: "integer" } }];
                 return false;
               }
               if (errors === _errs4) {
                 if (typeof data1 == "number" && isFinite(data1)) {
-                  if (data1 < 1 || isNaN(data1)) {
+                  if (data1 < 1) {
                     validate9.errors = [{ instancePath: instancePath + "/quantity", keyword: "minimum", params: { comparison: ">=", limit: 1 } }];
                     return false;
                   }
@@ -835,13 +835,13 @@ function validate10(data) {
           if (data.quantity !== void 0) {
             let data0 = data.quantity;
             const _errs2 = errors;
-            if (!(typeof data0 == "number" && (!(data0 % 1) && !isNaN(data0)) && isFinite(data0))) {
+            if (!(typeof data0 == "number" && !(data0 % 1) && isFinite(data0))) {
               validate10.errors = [{ instancePath: instancePath + "/quantity", keyword: "type", params: { type: "integer" } }];
               return false;
             }
             if (errors === _errs2) {
               if (typeof data0 == "number" && isFinite(data0)) {
-                if (data0 < 1 || isNaN(data0)) {
+                if (data0 < 1) {
                   validate10.errors = [{ instancePath: instancePath + "/quantity", keyword: "minimum", params: { comparison: ">=", limit: 1 } }];
                   return false;
                 }
@@ -1201,7 +1201,7 @@ function validate18(data) {
             const _errs2 = errors;
             if (errors === _errs2) {
               if (typeof data0 == "number" && isFinite(data0)) {
-                if (data0 <= 0 || isNaN(data0)) {
+                if (data0 <= 0) {
                   validate18.errors = [{ instancePath: instancePath + "/amount", keyword: "exclusiveMinimum", params: { comparison: ">", limit: 0 } }];
                   return false;
                 } else {

@@ -281,3 +281,16 @@ describe("live streams", () => {
     stopping.abort();
   });
 });
+
+test("callers that each call again stay in one request, and in order, while they write to one aggregate", async () => {
+  const server = await startServer(files);
+  const gateway = await startGateway(server.url);
+  const client = connect(gateway);
+  async function caller(n) {
+    await client.pad.length("p0");
+    await client.pad.write.noted("p1", { n });
+  }
+  await Promise.all([client.pad.length("p0"), ...range(64).map(caller)]);
+  expect(await notesIn(server, "p1")).toEqual(range(64));
+  expect(shared(gateway)).toHaveLength(2);
+});

@@ -95,7 +95,12 @@ function followState(setup: AggregateSetup, id: string, prediction: Prediction, 
       stopTimer();
       publish();
     }
-    listen(setup.connection, path, { ...sink, signal: watching.signal, onMessage, onAccessLost: () => onMessage("0-0") });
+    listen(setup.connection, path, {
+      ...sink,
+      signal: watching.signal,
+      onMessage,
+      onAccessLost: () => onMessage("0-0"),
+    });
     previous.abort();
   }
 

@@ -91,7 +91,9 @@ function inDoubt(failure: J17Error, thrown: unknown): J17Error {
   const error = thrown !== failure || isBlind ? new NetworkError(thrown) : failure;
   // Callers know an abort by its name.
   if (thrown !== failure && thrown instanceof Error) Object.assign(error, { name: thrown.name });
-  error.message += ". The write's outcome is unknown: repeat it with this error's idempotencyKey";
+  // The server's own message for this says as much.
+  if (error.code !== "outcome_unknown")
+    error.message += ". The write's outcome is unknown: repeat it with this error's idempotencyKey";
   return Object.assign(error, { outcomeUnknown: true, idempotencyKey });
 }
 
@@ -103,7 +105,9 @@ export function targetOf({ path, query }: Call): string {
   return pairs.length > 0 ? `${target}?${pairs.join("&")}` : target;
 }
 
-const newKeys = { time: 0, prefix: "", count: 0 };
+let keyTime = 0;
+let keyPrefix = "";
+let keyCount = 0;
 
 /** Without a key, it makes one. Random bytes are slow to get, so the keys of about a second share theirs. */
 function checkedKey(given: string | undefined): string {
@@ -112,10 +116,11 @@ function checkedKey(given: string | undefined): string {
     const error = "An idempotency key is 1 to 255 printable ASCII characters";
     throw errorFromResponse(400, { error, code: "invalid_request" });
   }
-  if (newKeys.time !== Date.now() >> 10) {
-    newKeys.time = Date.now() >> 10;
+  const time = Date.now() >> 10;
+  if (keyTime !== time) {
+    keyTime = time;
     // `crypto.randomUUID` is missing on pages that are served without TLS.
-    newKeys.prefix = Array.from(crypto.getRandomValues(new Uint32Array(4)), (part) => part.toString(36)).join("-");
+    keyPrefix = Array.from(crypto.getRandomValues(new Uint32Array(4)), (part) => part.toString(36)).join("-");
   }
-  return `${newKeys.prefix}-${newKeys.count++}`;
+  return `${keyPrefix}-${keyCount++}`;
 }

@@ -94,7 +94,8 @@ export class Sharing {
 
   /**
    * Waits until no more calls come in this turn, and then sends them. Callers that each wait for an answer and call again
-   * would drift into one request, and leave the client and the server idle by turns. So those are sent in two halves.
+   * would drift into one request, and leave the client and the server idle by turns. So those are sent in two halves,
+   * unless two of them name the same id and might then overtake each other.
    */
   async #gather(isAfterAnswers: boolean): Promise<void> {
     if (this.#isGathering) return;
@@ -105,12 +106,12 @@ export class Sharing {
     }
     this.#isGathering = false;
     const { length } = this.#waiting;
-    if (isAfterAnswers && this.#onTheirWay === 0 && length >= 32) this.#flush(length / 2);
-    else if (length * 2 >= this.#onTheirWay) this.#flush(MAX_CALLS);
-    else if (length > 0) this.#timer ??= setTimeout(() => this.#flush(MAX_CALLS), MAX_WAIT_MS);
+    if (isAfterAnswers && this.#onTheirWay === 0 && length >= 32 && idCount(this.#waiting) === length) this.#flush(length / 2);
+    else if (length * 2 >= this.#onTheirWay) this.#flush();
+    else if (length > 0) this.#timer ??= setTimeout(() => this.#flush(), MAX_WAIT_MS);
   }
 
-  #flush(most: number): void {
+  #flush(most = MAX_CALLS): void {
     clearTimeout(this.#timer);
     this.#timer = undefined;
     let group: Waiting[] = [];
@@ -172,6 +173,8 @@ export class Sharing {
     }
   }
 }
+
+const idCount = (calls: Waiting[]): number => new Set(calls.map(({ attempt }) => attempt.target.split("/")[2])).size;
 
 /** An abort ends only this call. The request goes on for the others. */
 function abortWith(signal: AbortSignal, waiting: Waiting): void {

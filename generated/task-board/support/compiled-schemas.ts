@@ -166,13 +166,13 @@ function validate0(data) {
             if (data.wip_limit !== void 0) {
               let data1 = data.wip_limit;
               const _errs4 = errors;
-              if (!(typeof data1 == "number" && (!(data1 % 1) && !isNaN(data1)) && isFinite(data1))) {
+              if (!(typeof data1 == "number" && !(data1 % 1) && isFinite(data1))) {
                 validate0.errors = [{ instancePath: instancePath + "/wip_limit", keyword: "type", params: { type: "integer" } }];
                 return false;
               }
               if (errors === _errs4) {
                 if (typeof data1 == "number" && isFinite(data1)) {
-                  if (data1 < 1 || isNaN(data1)) {
+                  if (data1 < 1) {
                     validate0.errors = [{ instancePath: instancePath + "/wip_limit", keyword: "minimum", params: { comparison: ">=", limit: 1 } }];
                     return false;
                   }
@@ -320,7 +320,7 @@ function validate3(data) {
         if (_errs1 === errors) {
           if (data.number !== void 0) {
             let data0 = data.number;
-            if (!(typeof data0 == "number" && (!(data0 % 1) && !isNaN(data0)) && isFinite(data0))) {
+            if (!(typeof data0 == "number" && !(data0 % 1) && isFinite(data0))) {
               validate3.errors = [{ instancePath: instancePath + "/number", keyword: "type", params: { type: "integer" } }];
               return false;
             }
