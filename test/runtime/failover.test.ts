@@ -418,6 +418,24 @@ describe.runIf(hasRedis)("a deploy that rebuilds a unique index", () => {
   });
 });
 
+test.runIf(hasRedis)("a projection's deploy starts again if a failover loses it", async () => {
+  const pair = await startPair();
+  const server = await startWithBackups({ redis: pair.proxy.url }, counter);
+  await count(server, 1);
+  const admin = await server.signIn();
+  await pair.detach();
+  const { registry } = server.parts;
+  registry.spread = async () => {
+    delete registry.spread;
+    pair.failOver();
+    await eventually(async () => expect((await server.get("/_health")).status).toBe(200));
+  };
+  const path = "/api/instances/default/projections";
+  const projection = { for_each: "thing", sources: { thing: "$key" }, select: { n: "$.thing.n?" } };
+  await succeeded(admin.call("POST", path, { environment: "test", name: "totals", projection }));
+  expect((await admin.call("GET", path)).body.data.map(({ name }) => name)).toContain("totals");
+});
+
 test.each(stores)(
   "after a restore on $name, only the cursors of events that the backup has are valid",
   async (store) => {
