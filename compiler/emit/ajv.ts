@@ -204,8 +204,8 @@ function withoutErrorList(body: string): string {
 
 /**
  * Takes out what only Ajv's own error objects and options need, and code that cannot be reached, such as a test
- * for NaN in a number that is known to be finite. No pattern can match
- * inside a string from the spec, where a quote or a line break is escaped.
+ * for NaN in a number that is known to be finite. No pattern can match inside a string from the spec, where a quote or
+ * a line break is escaped.
  */
 function withoutUnused(code: string): string {
   return code

@@ -58,7 +58,17 @@ describe("once a try may have been stored", () => {
     expect(await form.length(id)).toBe(1);
   });
 
-  test("so does an abort between tries", async () => {
+  test.each([
+    ["unavailable", "Redis is unavailable (down). Nothing was written."],
+    ["outcome_unknown", "Redis is unavailable (down). Retry it with its idempotency key."],
+  ])("the message of a later %s gives one piece of advice", async (code, error) => {
+    const refuse = async () => new Response(JSON.stringify({ error, code }), { status: 503 });
+    expect((await failureOf(trying(lost, refuse).write.saved(randomUUID(), {}))).message).toBe(
+      "Redis is unavailable (down). The write's outcome is unknown: repeat it with this error's idempotencyKey",
+    );
+  });
+
+  test("an abort between tries says that the outcome is unknown", async () => {
     const aborting = new AbortController();
     const abortAfter = (...request) => lost(...request).finally(() => setTimeout(() => aborting.abort(), 5));
     const error = await failureOf(trying(abortAfter, lost).write.saved("global", {}, { signal: aborting.signal }));

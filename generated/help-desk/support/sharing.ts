@@ -106,7 +106,8 @@ export class Sharing {
     }
     this.#isGathering = false;
     const { length } = this.#waiting;
-    if (isAfterAnswers && this.#onTheirWay === 0 && length >= 32 && idCount(this.#waiting) === length) this.#flush(length / 2);
+    if (isAfterAnswers && this.#onTheirWay === 0 && length >= 32 && idCount(this.#waiting) === length)
+      this.#flush(length / 2);
     else if (length * 2 >= this.#onTheirWay) this.#flush();
     else if (length > 0) this.#timer ??= setTimeout(() => this.#flush(), MAX_WAIT_MS);
   }

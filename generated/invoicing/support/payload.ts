@@ -2,7 +2,7 @@
 
 /** Turns what a caller gives into plain JSON values, and refuses whatever JSON would change without a word. */
 import { ValidationError } from "./errors.js";
-import type { JsonObject } from "./values.js";
+import { type JsonObject, put } from "./values.js";
 
 /** The server's limit is lower. This one ends a cycle. */
 const MAX_DEPTH = 200;
@@ -30,9 +30,7 @@ export function toJson(given: unknown, path: string, depth = 0): unknown {
   for (const key of keys) {
     const member = value[key];
     if (member === undefined || (isInstance && typeof member === "function")) continue;
-    const json = toJson(member, `${path}.${key}`, depth + 1);
-    if (key === "__proto__") Object.defineProperty(copy, key, { value: json, enumerable: true });
-    else copy[key] = json;
+    put(copy, key, toJson(member, `${path}.${key}`, depth + 1));
   }
   return copy;
 }

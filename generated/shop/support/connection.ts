@@ -91,9 +91,11 @@ function inDoubt(failure: J17Error, thrown: unknown): J17Error {
   const error = thrown !== failure || isBlind ? new NetworkError(thrown) : failure;
   // Callers know an abort by its name.
   if (thrown !== failure && thrown instanceof Error) Object.assign(error, { name: thrown.name });
-  // The server's own message for this says as much.
-  if (error.code !== "outcome_unknown")
-    error.message += ". The write's outcome is unknown: repeat it with this error's idempotencyKey";
+  // This takes the place of what the server says about the last try alone.
+  error.message = error.message.replace(
+    /\. (Retry|Nothing).*|$/,
+    ". The write's outcome is unknown: repeat it with this error's idempotencyKey",
+  );
   return Object.assign(error, { outcomeUnknown: true, idempotencyKey });
 }
 
