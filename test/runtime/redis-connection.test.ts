@@ -1,5 +1,7 @@
 import { randomUUID } from "node:crypto";
 import { describe, expect, onTestFinished, test } from "vitest";
+import { parseAddress } from "../../runtime/store/redis/address.js";
+import { Link } from "../../runtime/store/redis/link.js";
 import { RedisStore } from "../../runtime/store/redis/store.js";
 import { EMPTY_HEAD } from "../../runtime/store/store.js";
 import { eventually, freePort, hasRedis, startProxy, startRedis, startReplica } from "../harness/redis.js";
@@ -30,11 +32,21 @@ describe.runIf(hasRedis)("a connection to Redis", () => {
     await add(space);
     proxy.target = narrow;
     proxy.cut();
-    await expect(space.position()).rejects.toThrow(/refuses database 5/);
+    await eventually(() => expect(space.position()).rejects.toThrow(/refuses database 5/));
     await expect(add(space)).rejects.toMatchObject({ code: "unavailable" });
     expect(await narrow.call("dbsize")).toBe("0");
     proxy.target = wide;
     await eventually(async () => expect(await space.position()).toBe(1));
+  });
+
+  test("gives the handshake's reason for a refused database at every moment, while it tries again", async () => {
+    const link = new Link(parseAddress(`${(await startRedis(["databases 2"])).url}/5`));
+    onTestFinished(() => link.close());
+    const reasons = [];
+    link.primaries[0].on("error", () => reasons.push(link.lastError));
+    await eventually(async () =>
+      expect(reasons.slice(1)).toContainEqual(expect.stringMatching(/^it refuses database 5/)),
+    );
   });
 
   test("leaves a primary that was demoted, even if it only reads", async () => {

@@ -115,6 +115,8 @@ export class Link {
   #connect(address: Address): Redis | Cluster {
     const client = connect(address);
     const note = (error: Error): void => {
+      // The handshake repeats ioredis's own SELECT, and reports its refusal more clearly.
+      if ((error as { command?: { name: string } }).command?.name === "select") return;
       this.#lastError =
         messageOf((error as { lastNodeError?: Error }).lastNodeError ?? error) ||
         String((error as { code?: string }).code);
