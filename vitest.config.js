@@ -29,8 +29,9 @@ export default defineConfig(({ mode }) => ({
       GOMAXPROCS: "1",
       GOGC: "400",
     },
-    // Tests spend much of their time waiting for leases, timers and other processes.
-    maxWorkers: Math.min(availableParallelism() + 3, 8),
+    // Tests spend much of their time waiting for leases, timers and other processes. The full run starts many more
+    // processes, so it uses fewer workers: a starved server takes its store's slow answer for an outage.
+    maxWorkers: Math.min(availableParallelism() + (process.env.J17_TEST_ALL === "1" ? 1 : 3), 8),
     // A worker runs many files, so it loads and warms up the product once. `setup.js` keeps the files apart.
     isolate: false,
     globalSetup: ["test/harness/shared-postgres.js"],

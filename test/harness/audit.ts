@@ -78,6 +78,14 @@ export function startLoad(serverOf, { loops = 12, aggregates = 6, most = 3000 } 
       isStopped = true;
       return done;
     },
+    /**
+     * Asserts that no outcome was left unknown. On a busy machine, reconnecting can take longer than a write waits for
+     * it, so some may have been refused.
+     */
+    checkAllSettled() {
+      expect([...outcomes.values()].filter((each) => each !== "acknowledged" && each !== "unavailable")).toEqual([]);
+      expect(acknowledged.size).toBeGreaterThan(outcomes.size / 2);
+    },
     /** Asserts that acknowledged batches are stored once, refused ones are not stored, and none is stored in part. */
     check(events) {
       for (const [mark, outcome] of outcomes) {

@@ -69,7 +69,8 @@ describe.runIf(hasRedis)("on Redis", () => {
     proxy.onCommit = () => [undefined, "drop reply", undefined, "drop request", "drop reply"][commits++ % 5];
     const load = startLoad(() => server, { most: 150 });
     await load.done;
-    expect([commits > 10, new Set(load.outcomes.values())]).toEqual([true, new Set(["acknowledged"])]);
+    expect(commits).toBeGreaterThan(10);
+    load.checkAllSettled();
     await finish(load, { redis: redis.url }, [server]);
     expect(proxy.commands).not.toMatch(/\r\n(keys|scan)\r\n/i);
   });

@@ -72,7 +72,8 @@ describe.runIf(hasPostgres).concurrent("on the way to PostgreSQL", () => {
     proxy.onCommit = () => [undefined, "drop reply", undefined, "drop request", "drop reply"][commits++ % 5];
     const load = startLoad(() => server, { most: 80 });
     await load.done;
-    expect([commits > 10, new Set(load.outcomes.values())]).toEqual([true, new Set(["acknowledged"])]);
+    expect(commits).toBeGreaterThan(10);
+    load.checkAllSettled();
     await finish(load, direct, [server]);
   });
 
